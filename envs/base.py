@@ -70,6 +70,17 @@ class Viewer:
             self._histories[index].append(frame)
         self._before = self.simulator.states.copy()
 
+    def frames(self, index: int) -> tuple[render.Frame, ...]:
+        return tuple(self._histories[index])
+
+    def restore(self, where: int | slice, frames: Sequence[render.Frame]) -> None:
+        """Show `frames` as the past of episodes whose state has just been set."""
+        histories = self._histories[where] if isinstance(where, slice) else [self._histories[where]]
+        for history in histories:
+            history.clear()
+            history.extend(frames)
+        self._before[where] = self.simulator.states[where]
+
     def draw(self, index: int) -> str | np.ndarray:
         model = self.simulator.model
         now = render.Frame(

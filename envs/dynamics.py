@@ -324,6 +324,15 @@ def restart(t: Tables, state: Array, hidden: Array, streams: Array, which: Array
 
 
 @kernel
+def branch(streams: Array, seeds: Array, which: Array) -> None:
+    """Go on with other events, under a key that no episode of the new seed has."""
+    for k in range(len(which)):
+        e = np.uint64(which[k])
+        streams[SEED, e], streams[EPISODE, e] = seeds[k], 0
+        streams[CURSOR, e] = _mix(_mix(seeds[k]) ^ _GOLDEN)
+
+
+@kernel
 def advance(
     t: Tables,
     state: Array,

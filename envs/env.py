@@ -13,10 +13,11 @@ from .orders.book import OrderBook
 from .registration import SHOP_TIME_LIMIT
 from .simulator import Simulator
 from .starts import read_start
+from .state import Restorable
 from .tables import REWARD, WORK
 
 
-class TurnpikeEnv(gym.Env[np.ndarray, Any]):
+class TurnpikeEnv(Restorable, gym.Env[np.ndarray, Any]):
     """An unreliable machine with inventory, or a shop that pays for late work.
 
     Actions
@@ -32,6 +33,9 @@ class TurnpikeEnv(gym.Env[np.ndarray, Any]):
         ``inventory`` (or ``position``), ``machine_up`` and ``outages``.
     End
         Truncation by a time limit. Only an order book terminates.
+    Planning
+        `get_state` and `set_state` save and restore everything. `reseed`, or a new ``np_random``,
+        keeps the state and changes the future.
 
     Parameters
     ----------
@@ -70,7 +74,6 @@ class TurnpikeEnv(gym.Env[np.ndarray, Any]):
         self._viewer = None if render_mode is None else Viewer(self._simulator, render_mode)
         self._kind = action_kind(continuous)
         self._parts = list(cost_parts(self.model).items())
-        self._seeded = False
         self._one_number = np.zeros((1, 1)) if self.action_space.shape == () else None
         if isinstance(self.instance, OrderBook):
             _warn_if_long(self.instance)

@@ -64,6 +64,21 @@ class Period(NamedTuple):
         return self.out[WORK:].T
 
 
+class Lane(NamedTuple):
+    """Everything that one episode has. Bytes keep the copy immutable and quick to make."""
+
+    state: bytes  # float64, one for each field
+    machines: bytes  # float64, each machine's state before scripted outages
+    streams: bytes  # uint64: seed, episode, cursor and clock
+    outages: tuple[tuple[int, ...], ...]  # machine, start, end
+
+
+def _as_seeds(seeds: Sequence[int] | np.ndarray) -> np.ndarray:
+    if isinstance(seeds, np.ndarray):
+        return seeds.astype(np.uint64)
+    return np.array([int(seed) % 2**64 for seed in seeds], np.uint64)
+
+
 class Simulator:
     """Episodes side by side. Each one's events depend on its own seed alone.
 
@@ -116,10 +131,45 @@ class Simulator:
     def seed(self, seeds: Sequence[int] | np.ndarray, which: np.ndarray | None = None) -> None:
         """Make the next `reset` begin the first episode of these seeds."""
         chosen = slice(self.size) if which is None else which
-        if not isinstance(seeds, np.ndarray):
-            seeds = np.array([int(seed) % 2**64 for seed in seeds], np.uint64)
-        self._streams[SEED, chosen] = seeds
+        self._streams[SEED, chosen] = _as_seeds(seeds)
         self._streams[EPISODE, chosen] = 0
+
+    def reseed(self, seeds: Sequence[int] | np.ndarray, which: np.ndarray | None = None) -> None:
+        """Do what `seed` does, and give the running episodes another future too."""
+        chosen = np.arange(self.size) if which is None else np.arange(self.size)[which]
+        if len(seeds) != len(chosen):
+            raise InputError(f"expected {len(chosen)} seeds, got {len(seeds)}")
+        dynamics.branch(self._streams, _as_seeds(seeds), chosen)
+
+    def lane(self, index: int) -> Lane:
+        """Return a copy of everything that episode `index` has."""
+        index = range(self.size)[index]  # the arrays may be wider than the batch
+        outages = ()
+        if len(self._outages):
+            own = self._outages[self._outages[:, 0] == index, 1:]
+            outages = tuple(map(tuple, own.tolist()))
+        return Lane(
+            state=self._state[:, index].tobytes(),
+            machines=self._hidden[: self.model.n_machines, index].tobytes(),
+            streams=self._streams[:, index].tobytes(),
+            outages=outages,
+        )
+
+    def set_lane(self, index: int | slice, lane: Lane) -> None:
+        """Make episode `index`, or each in a slice, go on as a lane of the same model would."""
+        chosen = range(self.size)[index]
+        where = chosen if isinstance(chosen, int) else np.array(chosen, np.int64)
+        self._state.T[where] = np.frombuffer(lane.state)
+        self._hidden.T[where, : self.model.n_machines] = np.frombuffer(lane.machines)
+        self._streams.T[where] = np.frombuffer(lane.streams, np.uint64)
+        if len(self._outages) or lane.outages:
+            owners = [chosen] if isinstance(chosen, int) else chosen
+            listed = self._outages[:, 0]
+            others = listed != where if isinstance(where, int) else ~np.isin(listed, where)
+            added = [(owner, *outage) for owner in owners for outage in lane.outages]
+            self._outages = np.concatenate(
+                [self._outages[others], np.array(added, np.int64).reshape(-1, 4)]
+            )
 
     def reset(self, which: np.ndarray | None = None, start: Start | None = None) -> None:
         """Begin the next episode in the environments with the indices `which`, or in all."""

@@ -13,10 +13,11 @@ from .errors import InputError, TooLargeError, quote
 from .loading import InstanceLike
 from .simulator import MAX_CELLS, NO_LIMIT, Simulator
 from .starts import Start, read_start
+from .state import Restorable
 from .tables import REWARD, WORK
 
 
-class TurnpikeVectorEnv(VectorEnv):
+class TurnpikeVectorEnv(Restorable, VectorEnv):
     """Copies of `TurnpikeEnv`, stepped in one compiled call.
 
     Environment ``i`` replays exactly what a single environment with its seed does.
@@ -72,14 +73,13 @@ class TurnpikeVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         limit = max_episode_steps if max_episode_steps and max_episode_steps > 0 else NO_LIMIT
         seeds = np.random.default_rng().integers(2**62, size=num_envs)
-        self.simulator = Simulator(self.model, seeds, limit, threads)
+        self.simulator = self._simulator = Simulator(self.model, seeds, limit, threads)
         self._viewer = None if render_mode is None else Viewer(self.simulator, render_mode)
         self._kind = action_kind(continuous)
         self._parts = list(cost_parts(self.model).items())
         self._work = slice(WORK, None) if self.model.has_orders else WORK
         self._flags = [f"_{name}" for name in (*cost_parts(self.model), "work")]
         self._everyone = np.ones(num_envs, bool)
-        self._waiting: np.ndarray | None = None  # episodes that ended and are not yet reset
 
     def reset(
         self,
