@@ -5,25 +5,22 @@ bound's penalty. Each period's loss is still at least zero, and its long-run mea
 cost less the bound. That is the policy's excess cost plus the slack of the prices.
 """
 
-import contextlib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..baselines.bounds import Bound, lower_bound
-from ..baselines.bounds.bound import FORMAT
 from ..baselines.bounds.estimate import ROUNDS
 from ..baselines.bounds.paths import path_of
 from ..baselines.bounds.relaxation import item_tolls, price_drift, relax
-from ..baselines.cache import cache_path
+from ..baselines.cache import CacheEntry, source_digest
 from ..baselines.cyclic.policies import RollingLpPolicy
 from ..baselines.cyclic.replanning import default_window
 from ..baselines.optimum import cost_floor
 from ..baselines.policy import Policy
 from ..baselines.rules import DispatchingRule
 from ..envs import progress
-from ..envs.errors import InputError
-from ..envs.files import read_document, to_json, write_atomic
 from ..envs.instance import Shop
 from ..envs.model import Model, load_model
 from .rollouts import Estimate, begin, path, whole_cycles
@@ -36,6 +33,7 @@ _SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
 _RECORDED_VALUES = 2**25  # of states, at once
 _GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
 _LARGEST_WITNESS = 2_500  # items times window, up to which rolling-lp measures the slack
+_SOURCE = source_digest(Path(__file__).parent)  # the slack depends on this layer's code too
 
 
 class Losses(NamedTuple):
@@ -115,11 +113,9 @@ def hindsight_losses(
 
 def witnessed_slack(model: Model, bound: Bound) -> float:
     """Return a good baseline's loss. The optimal policy's, which is the slack, is no larger."""
-    file = cache_path(model, f"slack-v{FORMAT}.json")
-    with contextlib.suppress(InputError, KeyError, TypeError, ValueError):
-        kept = read_document(file)
-        if kept["estimate"] == bound.estimate:
-            return float(kept["slack"])
+    entry = CacheEntry(model, "slack", _SOURCE, float(bound.estimate))
+    if kept := entry.read():
+        return float(kept["slack"])
     if not model.has_orders:
         return np.inf
     witnesses: list[Policy] = [DispatchingRule(model, "atc")]
@@ -128,8 +124,7 @@ def witnessed_slack(model: Model, bound: Bound) -> float:
     budgets = (plan_budget(model, None, w.effort * _SHARE_OF_EVALUATION) for w in witnesses)
     runs = zip(witnesses, budgets, strict=True)
     slack = min(hindsight_losses(witness, bound, budget).total.high for witness, budget in runs)
-    with contextlib.suppress(InputError):
-        write_atomic(file, to_json({"estimate": bound.estimate, "slack": slack}))
+    entry.write({"slack": np.array(slack)})
     return slack
 
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ..envs.model import Model
+from .highs import solve_linear
 
 _BLOCK_VARIABLES = 6_000  # per linear program
 
@@ -100,12 +100,14 @@ def _solve_blocks(
     cost: np.ndarray, matrix: Any, right: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     bounds = np.column_stack([np.zeros(upper.size), upper.ravel()])
-    result = linprog(
-        cost.ravel(), A_ub=matrix, b_ub=right.ravel(), bounds=bounds, method="highs-ds"
+    best = solve_linear(
+        "the projection onto the facet",
+        cost.ravel(),
+        A_ub=matrix,
+        b_ub=right.ravel(),
+        bounds=bounds,
     )
-    if result.x is None:
-        raise RuntimeError(f"the projection onto the facet failed: {result.message}")
-    return result.x.reshape(cost.shape)
+    return best.reshape(cost.shape)
 
 
 def _nearest_by_program(

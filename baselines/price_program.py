@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ..envs.model import Model
 from . import minima
+from .highs import SolverError, solve_linear
 from .price_chain import PriceChain
 
 
@@ -85,7 +85,8 @@ def best_prices(chain: PriceChain, floor: float) -> np.ndarray:
     bounds = np.tile([0, np.inf], (len(objective), 1))
     bounds[: nodes * n, 0] = -np.inf
     bounds[nodes * n + np.flatnonzero(~bounded), 1] = 0
-    result = linprog(objective * 1e3, A_ub=matrix, b_ub=right, bounds=bounds, method="highs-ds")
-    if result.x is None:  # chances that span many powers of ten can defeat the solver
+    try:
+        best = solve_linear("the prices", objective * 1e3, A_ub=matrix, b_ub=right, bounds=bounds)
+    except SolverError:  # zero prices are weak, but their bound holds like any other
         return np.zeros((nodes, n))
-    return result.x[: nodes * n].reshape(nodes, n) * scale
+    return best[: nodes * n].reshape(nodes, n) * scale

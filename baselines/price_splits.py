@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from . import minima
+from .highs import Solver, SolverError
 from .optimum import Solution
 from .price_chain import branches_of
 
@@ -65,9 +66,7 @@ class Splitter:
         self._values = _node_values(solution) / self._unit
         steps = itertools.product((-1, 0, 1), repeat=self.model.n_items)
         self._steps = np.array([step for step in steps if any(step)])
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
+        self._solver = Solver("a split of prices", {"presolve": "off"})
         self._programs: dict[Place, _Program] = {}
         self._cuts: dict[Place, list[np.ndarray]] = {}
 
@@ -133,25 +132,27 @@ class Splitter:
             self._count_cuts(places),
         )
 
-    def _run(self, program: _Program, price: np.ndarray | None, cost: np.ndarray) -> Any:
+    def _run(
+        self, program: _Program, price: np.ndarray | None, cost: np.ndarray
+    ) -> highspy.HighsSolution | None:
+        """Return the optimum, or None if the solver does not reach it."""
         (rows, columns), n = program.matrix.shape, self.model.n_items
         lower, upper = np.full(rows, -np.inf), program.upper.copy()
         lower[:n], upper[:n] = (-np.inf, np.inf) if price is None else price + program.drift
-        self._highs.passModel(
-            *(columns, rows, program.matrix.nnz, 1, 1, 0.0),  # stored by column; minimise
-            *(cost, np.zeros(columns), np.full(columns, np.inf), lower, upper),
-            *(program.matrix.indptr, program.matrix.indices, program.matrix.data),
-            np.zeros(columns, np.int32),
-        )
-        self._highs.run()
-        return self._highs.getSolution()
+        positive = np.zeros(columns), np.full(columns, np.inf)
+        try:
+            return self._solver.solve(cost, program.matrix, columns=positive, rows=(lower, upper))
+        except SolverError:
+            return None
 
     def split(self, place: Place, price: np.ndarray | None) -> Split:
         """Split a price, or choose one freely and split that."""
         program, n = self._programs.get(place), self.model.n_items
         if program is None or program.cuts != self._count_cuts(program.places):
             program = self._programs[place] = self._program(*place)
-        values = np.array(self._run(program, price, program.cost).col_value)
+        answer = self._run(program, price, program.cost)
+        # Zero prices weaken the bound, which is worked out from the prices and so still holds.
+        values = np.zeros(len(program.cost)) if answer is None else np.array(answer.col_value)
         parts, excuses = np.split(values, [2 * n * len(program.places)])
         following = np.subtract(*parts.reshape(2, -1, n))
         if price is None:
@@ -165,10 +166,12 @@ class Splitter:
         """
         program, cuts = self._programs[place], self._cuts.setdefault(place, [])
         answer = self._run(program, price, 1.0 * (program.cost == _VIOLATION))
+        if answer is None:
+            return False
         slope = np.array(answer.row_dual[: self.model.n_items])
         if len(cuts) >= _MOST_CUTS or not slope.any():
             return False
-        cut = np.append(slope, slope @ price - self._highs.getObjectiveValue())
+        cut = np.append(slope, slope @ price - self._solver.objective())
         cuts.append(cut / np.abs(slope).max())
         return True
 

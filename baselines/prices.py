@@ -6,17 +6,13 @@ The bound holds for every policy, fractional ones included, however the prices w
 """
 
 import contextlib
-import io
-import zipfile
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..envs import progress
-from ..envs.errors import InputError
-from ..envs.files import write_atomic
 from ..envs.model import Model
-from .cache import cache_path
+from .cache import CacheEntry
 from .optimum import Solution, cost_floor, solve_optimum
 from .price_chain import PriceChain, likeliest_nodes
 from .price_program import best_prices
@@ -97,23 +93,19 @@ def part_prices(solution: Solution) -> Prices:
     grid = solution.grid
     if not grid.model.has_orders:
         return _search(solution)
-    path = cache_path(grid.model, f"prices-2-{grid.size}.npz")
+    entry = CacheEntry(grid.model, "prices", grid.caps.tolist())
     # The bound is worked out afresh from what is read, so a wrong file cannot prove too much.
-    with contextlib.suppress(OSError, EOFError, ValueError, LookupError, zipfile.BadZipFile):
-        with np.load(path) as saved:
-            chain = PriceChain(solution, saved["rest"], saved["cell"], saved["successor"])
-            values = saved["values"]
-        if np.array_equal(
-            chain.rest[chain.successor[:, 0]], grid.chain.rest_of[chain.branches.event]
-        ):
-            return Prices(chain, values)
-    prices, buffer = _search(solution), io.BytesIO()
+    if kept := entry.read():
+        with contextlib.suppress(ValueError, LookupError):
+            chain = PriceChain(solution, kept["rest"], kept["cell"], kept["successor"])
+            if np.array_equal(
+                chain.rest[chain.successor[:, 0]], grid.chain.rest_of[chain.branches.event]
+            ):
+                return Prices(chain, kept["values"])
+    prices = _search(solution)
     chain = prices.chain
-    np.savez_compressed(
-        buffer, rest=chain.rest, cell=chain.cell, successor=chain.successor, values=prices.values
-    )
-    with contextlib.suppress(InputError):
-        write_atomic(path, buffer.getvalue())
+    nodes = {"rest": chain.rest, "cell": chain.cell, "successor": chain.successor}
+    entry.write({**nodes, "values": prices.values})
     return prices
 
 

@@ -17,7 +17,7 @@ from ...envs.model import Model
 from ...envs.progress import task
 from ...envs.simulator import stream_seeds
 from ..load import check_load
-from .bound import Bound, cache_file, load_bound, save_bound
+from .bound import Bound, bound_entry, load_bound, save_bound
 from .paths import sample_paths
 from .penalty import Penalty, Trainer
 from .relaxation import binds
@@ -156,8 +156,8 @@ def lower_bound(
     A bound that was not cut short is kept in the user's cache folder, and returned from there.
     """
     _check(model, time_limit, effort)
-    file = cache_file(model, seed, effort)
-    if kept := load_bound(model, file):
+    entry = bound_entry(model, seed, effort)
+    if kept := load_bound(model, entry):
         return kept
     began = perf_counter()
     deadline = math.inf if time_limit is None else began + time_limit
@@ -185,5 +185,5 @@ def lower_bound(
         penalty=penalty,
     )
     if afforded == effort and unhurried and windows == len(tolled) + len(free):
-        save_bound(bound, file)
+        save_bound(bound, entry)
     return bound

@@ -17,11 +17,11 @@ from scipy import sparse
 
 from ...envs.errors import TooLargeError
 from ...envs.model import Model
+from ..highs import Solver
 from ..minima import supply_matrix
 
 MAX_CELLS = 2_000_000  # periods times items
 _OPTIONS = {
-    "output_flag": False,
     "presolve": "off",  # it takes longer than it saves
     "simplex_scale_strategy": 0,  # every coefficient is 1 or -1
     "simplex_dual_edge_weight_strategy": 1,  # steepest edge is costly to set up on a warm start
@@ -104,9 +104,7 @@ class WindowProgram:
         self._capacity = np.tile(capacity, periods)
         costs = (model.tables.activities["cost"], model.holding_cost, model.weight)
         self._cost = _join(*(self._chances * cost for cost in costs))
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._solver = Solver("a plan of the coming periods", _OPTIONS)
 
     @classmethod
     def path(cls, model: Model, periods: int) -> Self:
@@ -120,7 +118,7 @@ class WindowProgram:
 
     def basis(self) -> highspy.HighsBasis:
         """Return the last solution's basis, from which `solve` can start."""
-        return self._highs.getBasis()
+        return self._solver.basis()
 
     def solve(
         self,
@@ -146,6 +144,11 @@ class WindowProgram:
             A warm start.
         whole
             Whether work must come in whole units. The plan's prices then mean nothing.
+
+        Raises
+        ------
+        SolverError
+            If the solver stops before it has a plan, or a proof that there is none.
         """
         shape, levels = window.due.shape, window.limit.size
         floor = np.full(shape, -np.inf)
@@ -155,25 +158,18 @@ class WindowProgram:
             return None
         steer = np.broadcast_to(slope * self._chances, shape)
         due = (window.due - self._roots[:, None] * start).ravel()
-        matrix, highs = self._matrix, self._highs
-        integrality = np.zeros(matrix.shape[1], np.int32)
-        integrality[:levels] = whole
-        highs.passModel(
-            *(matrix.shape[1], matrix.shape[0], matrix.nnz),
-            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        solution = self._solver.solve(
             (self._cost + _join(np.zeros(levels), steer, -steer)) / self._unit,
-            _join(np.zeros(levels), np.maximum(floor, 0), np.zeros(shape)),
-            _join(window.limit, window.ceiling, np.maximum(-floor, 0)),
-            _join(due, np.full(len(self._capacity), -np.inf)),
-            _join(due, self._capacity),
-            *(matrix.indptr, matrix.indices, matrix.data, integrality),
+            self._matrix,
+            columns=(
+                _join(np.zeros(levels), np.maximum(floor, 0), np.zeros(shape)),
+                _join(window.limit, window.ceiling, np.maximum(-floor, 0)),
+            ),
+            rows=(_join(due, np.full(len(self._capacity), -np.inf)), _join(due, self._capacity)),
+            whole=np.arange(len(self._cost)) < levels if whole else None,
+            basis=basis,
         )
-        if basis is not None:
-            highs.setBasis(basis)
-        highs.run()
-        solution = highs.getSolution()
-        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not (solved or (whole and solution.value_valid)):
+        if solution is None:
             return None
         values = np.round(solution.col_value, 6 if whole else 9) + 0.0
         stock, late = values[levels:].reshape(2, *shape)

@@ -23,7 +23,10 @@ def least_cost_amounts(
     `overdue` is how long a job is past its due time when an interval begins, and `free` is
     whether it has been released by then. The intervals are exactly as long as all the work.
     """
-    from scipy import optimize, sparse  # slow to import, and the classic objective needs neither
+    # Slow to import, and the classic objective needs neither.
+    from scipy import sparse
+
+    from ..highs import solve_linear
 
     jobs, intervals = free.shape
     dearest = weight.max() * (overdue.max(initial=0) + lengths.max())
@@ -59,19 +62,15 @@ def least_cost_amounts(
             ).ravel()
             signs, columns = np.tile([1.0, -1.0], len(rows) // 2), np.arange(len(rows)) // 2
             upper = np.append(work[job], high - low)
-            solution = optimize.linprog(
+            solution = solve_linear(
+                "a convex plan",
                 np.append(direct, drop[inner[arc]] * (low + high + 1) / 2),
                 A_eq=sparse.csc_array((signs, (rows, columns)), shape=(len(supply), len(upper))),
                 b_eq=supply,
                 bounds=np.column_stack([0 * upper, upper]),
-                method="highs-ds",
                 options={"presolve": False},
             )
-            if not solution.success:
-                raise RuntimeError(
-                    f"the linear program of a convex plan failed: {solution.message}"
-                )
-            amounts = np.rint(solution.x[: len(job)])
+            amounts = np.rint(solution[: len(job)])
             cost, moved = cost_of(amounts)
             if cost < least:
                 least, best, flow = cost, amounts, moved

@@ -10,7 +10,7 @@ from turnpike_gym.analysis.rollouts import begin, path
 from turnpike_gym.analysis.simulation import Budget
 from turnpike_gym.analysis.verdict import Thresholds
 from turnpike_gym.baselines.bounds import estimate, lower_bound
-from turnpike_gym.baselines.bounds.bound import cache_file
+from turnpike_gym.baselines.bounds.bound import bound_entry
 from turnpike_gym.baselines.bounds.paths import path_of, sample_paths
 from turnpike_gym.baselines.cyclic.policies import RollingLpPolicy
 from turnpike_gym.baselines.optimum import OptimalPolicy, solve_optimum
@@ -111,7 +111,7 @@ def test_a_kept_bound_is_the_same_bound(own_cache):
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:999], bytes.swapcase])
 def test_a_damaged_file_is_computed_again(own_cache, damage):
     model = load_model("two-items")
-    first, file = lower_bound(model, effort=LEAST), cache_file(model, 0, LEAST)
+    first, file = lower_bound(model, effort=LEAST), bound_entry(model, 0, LEAST).path
     file.write_bytes(damage(file.read_bytes()))
     assert lower_bound(model, effort=LEAST).value == first.value
 
