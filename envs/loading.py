@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from .errors import InputError, quote, suggest
 from .fields import validate
 from .files import read_document, to_json, write_atomic
@@ -84,5 +86,10 @@ def dump_instance(instance: Instance) -> dict[str, Any]:
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Write an instance as a JSON file that `load_instance` reads back unchanged."""
-    write_atomic(Path(path), to_json(dump_instance(instance)))
+    """Write an instance to a file that `load_instance` reads back unchanged.
+
+    The file is TOML if its name ends in ``.toml``, and JSON otherwise.
+    """
+    target, fields = Path(path).expanduser(), dump_instance(load_instance(instance))
+    is_toml = target.suffix.lower() == ".toml"
+    write_atomic(target, tomli_w.dumps(fields) if is_toml else to_json(fields))

@@ -1,5 +1,6 @@
 import json
 import pickle
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,46 @@ def test_saving_and_loading_changes_nothing(tmp_path_factory, fields):
     save_instance(instance, path)
     assert load_instance(path) == instance
     assert json.loads(path.read_text())["format"] == 1
+
+
+NAMES = st.text(min_size=1) | st.sampled_from(
+    ["a\n# b", "\r\n", '"""', "\\", "1", "\x00\x7f\ufeff"]
+)
+
+
+@st.composite
+def named_instances(draw):
+    """Instances of all three kinds, with any text for names."""
+    machine, resource, item = draw(NAMES), draw(NAMES), draw(NAMES)
+    weight = draw(st.floats(0, 1e12))
+    if draw(st.booleans()):
+        due = draw(st.none() | st.integers(-9, 9))
+        job = {"name": item, "machine": machine, "duration": 2, "due": due, "weight": weight}
+        return {"model": "order-book", "machines": [{"name": machine}], "jobs": [job]}
+    fields = draw(any_instances)
+    if "items" in fields:
+        fields["machines"].append({"name": f"m{machine}"[:200]})
+        fields["resources"].append({"name": f"r{resource}"[:200], "capacity": 1})
+        fields["items"][0] |= {
+            "name": f"i{item}"[:200],
+            "machine": fields["machines"][-1]["name"],
+            "needs": [fields["resources"][-1]["name"]],
+            "weight": weight,
+        }
+    return fields
+
+
+@given(named_instances(), st.sampled_from(["saved.toml", "SAVED.TOML"]))
+def test_a_toml_file_is_toml_and_loads_unchanged(tmp_path_factory, fields, name):
+    instance, path = load_instance(fields), tmp_path_factory.getbasetemp() / name
+    save_instance(instance, path)
+    assert tomllib.loads(path.read_bytes().decode()) == dump_instance(instance)
+    assert load_instance(path) == instance
+
+
+def test_json_under_a_toml_name_still_opens():
+    path = Path(__file__).parent / "data" / "instances" / "crew-as-json.toml"
+    assert json.loads(path.read_text()) and load_instance(path) == load_instance("crew")
 
 
 @given(st.data(), any_instances)
