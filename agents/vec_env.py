@@ -6,9 +6,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
+from ..envs.base import reset_info
+from ..envs.errors import InputError
 from ..envs.loading import InstanceLike, load_instance
 from ..envs.registration import time_limit
-from ..envs.vector import TurnpikeVectorEnv
+from ..envs.vector import Member, TurnpikeVectorEnv
+
+# Settings that are not attributes, and that a caller of `set_attr` may hope to change.
+_SETTINGS = ("max_episode_steps", "_max_episode_steps", "n_envs")
 
 
 class BatchVecEnv(VecEnv):
@@ -40,6 +45,9 @@ class BatchVecEnv(VecEnv):
 
 class TurnpikeVecEnv(BatchVecEnv):
     """SB3's `VecEnv` on the compiled kernel. It replays what ``make_vec_env`` would.
+
+    `env_method` reaches each environment's ``get_state``, ``set_state``, ``reseed``, ``reset``,
+    ``render`` and ``action_masks``. `set_attr` takes ``np_random`` and names of your own.
 
     Parameters
     ----------
@@ -74,6 +82,7 @@ class TurnpikeVecEnv(BatchVecEnv):
             render_mode=render_mode,
         )
         self.model, self.instance, self.render_mode = batch.model, loaded, render_mode
+        self._members: dict[int, Member] = {}  # made when first addressed
         super().__init__(n_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -85,6 +94,10 @@ class TurnpikeVecEnv(BatchVecEnv):
             self.batch.reset(
                 seed=self._seeds, options={**self._options[members[0]], "reset_mask": mask}
             )
+        for index, seed in enumerate(self._seeds):
+            if seed is not None:
+                self._member(index).seed_generator(seed)
+        self.reset_infos = [reset_info(self.model) for _ in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return self.batch.simulator.observe()
@@ -100,12 +113,61 @@ class TurnpikeVecEnv(BatchVecEnv):
         if done.any():
             for index in np.flatnonzero(done):
                 infos[index]["terminal_observation"] = observations[index].copy()
+                self.reset_infos[index] = reset_info(self.model)
             observations, _ = self.batch.reset(options={"reset_mask": done})
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> np.ndarray:
         """(n_envs, choices) The masks that MaskablePPO asks for."""
         return self.batch.action_masks()
+
+    def _member(self, index: int) -> Member:
+        if not -self.num_envs <= index < self.num_envs:
+            raise InputError(f"there is no environment {index} in a batch of {self.num_envs}")
+        index = int(index) % self.num_envs
+        if index not in self._members:
+            self._members[index] = Member(self.batch, index)
+        return self._members[index]
+
+    def _chosen(self, indices: Any) -> list[Member]:
+        return [self._member(index) for index in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """Return each environment's own attribute, or else the one that they share."""
+        first = self._member(0)
+        if hasattr(self, attr_name) and not hasattr(first, attr_name):
+            return super().get_attr(attr_name, indices)
+        return [getattr(member, attr_name) for member in self._chosen(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Set ``np_random``, or a name of your own. What the batch was built with is refused."""
+        built_in = (
+            attr_name in _SETTINGS
+            or attr_name in type(self.instance).model_fields
+            or any(hasattr(owner, attr_name) for owner in (self, Member(self.batch, 0)))
+        )
+        if built_in and attr_name != "np_random":
+            raise InputError(
+                f"set_attr cannot change {attr_name!r}: the environments are one compiled batch, "
+                "fixed when it is built; make a new TurnpikeVecEnv with the value that you want"
+            )
+        for member in self._chosen(indices):
+            setattr(member, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        """Call a method of each chosen environment, and list the results."""
+        if hasattr(Member, method_name) or not hasattr(self, method_name):
+            methods = [getattr(member, method_name) for member in self._chosen(indices)]
+            return [method(*args, **kwargs) for method in methods]
+        if method_name not in ("action_masks", "get_images", "seed"):
+            raise InputError(f"{method_name} acts on the whole batch; call it on the VecEnv itself")
+        return super().env_method(method_name, *args, indices=indices, **kwargs)
+
+    def render(self, mode: str | None = None) -> Any:
+        """Return one picture of all environments, or in ``ansi`` mode their texts in turn."""
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n\n".join(self.batch.render())
+        return super().render(mode)
 
     def get_images(self) -> Any:
         return self.batch.render() if self.render_mode == "rgb_array" else [None] * self.num_envs

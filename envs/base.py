@@ -49,6 +49,13 @@ def cost_parts(model: Model) -> dict[str, int]:
     }
 
 
+def reset_info(model: Model) -> dict[str, Any]:
+    """Return the ``info`` of a reset: that of a step, with nothing done and nothing paid."""
+    info: dict[str, Any] = dict.fromkeys(cost_parts(model), 0.0)
+    info["work"] = np.zeros(model.n_items) if model.has_orders else 0.0
+    return info
+
+
 class Viewer:
     """Remembers the last periods of each episode, and draws them."""
 

@@ -7,17 +7,18 @@ import gymnasium as gym
 import numpy as np
 
 from . import spaces
-from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model
+from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model, reset_info
 from .loading import InstanceLike
 from .orders.book import OrderBook
 from .registration import SHOP_TIME_LIMIT
 from .simulator import Simulator
+from .spec import PlainSpec
 from .starts import read_start
 from .state import Restorable
 from .tables import REWARD, WORK
 
 
-class TurnpikeEnv(Restorable, gym.Env[np.ndarray, Any]):
+class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
     """An unreliable machine with inventory, or a shop that pays for late work.
 
     Actions
@@ -28,6 +29,7 @@ class TurnpikeEnv(Restorable, gym.Env[np.ndarray, Any]):
         The full Markov state, with the fields in `observation_names`.
     Reward
         Minus the period's cost. ``info`` holds its parts and the ``work`` really done.
+        `reset` gives the same keys, with zeros.
     Start
         Position 0, with machines drawn from their long-run law. The options of `reset` are
         ``inventory`` (or ``position``), ``machine_up`` and ``outages``.
@@ -71,6 +73,7 @@ class TurnpikeEnv(Restorable, gym.Env[np.ndarray, Any]):
         self.action_space = spaces.action_space(self.model, continuous)
         self.observation_names = self.model.field_names
         self._simulator = Simulator(self.model, [0])
+        self._span = range(1)
         self._viewer = None if render_mode is None else Viewer(self._simulator, render_mode)
         self._kind = action_kind(continuous)
         self._parts = list(cost_parts(self.model).items())
@@ -89,7 +92,7 @@ class TurnpikeEnv(Restorable, gym.Env[np.ndarray, Any]):
         self._simulator.reset(start=start)
         if self._viewer:
             self._viewer.restart([0])
-        return self._simulator.observe()[0], {}
+        return self._simulator.observe()[0], reset_info(self.model)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         actions = self._one_number

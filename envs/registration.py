@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
+ENTRY_POINT = "turnpike_gym.envs.env:TurnpikeEnv"
 SHOP_TIME_LIMIT = 10_000  # long enough for the published order books of 100 jobs
 MACHINE_TIME_LIMIT = 1_000
 
@@ -16,7 +17,7 @@ def time_limit(shop: bool) -> int:
 def _register(name: str, max_episode_steps: int | None, **kwargs: Any) -> None:
     gym.register(
         name,
-        entry_point="turnpike_gym.envs.env:TurnpikeEnv",
+        entry_point=ENTRY_POINT,
         vector_entry_point="turnpike_gym.envs.vector:TurnpikeVectorEnv",
         max_episode_steps=max_episode_steps,
         kwargs=kwargs,

@@ -58,6 +58,7 @@ class Restorable:
 
     instance: Instance
     _simulator: Simulator
+    _span: range  # the episodes of the simulator that this environment plays
     _viewer: Viewer | None
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
@@ -83,15 +84,23 @@ class Restorable:
             raise InputError(
                 f"np_random must be a numpy.random.Generator, got {quote(value)}"
             ) from None
-        self._simulator.reseed(generator.integers(2**62, size=self._simulator.size))
-        self._np_random, self._np_random_seed, self._seeded = generator, -1, True
+        self._reseed_events(generator.integers(2**62, size=len(self._span)))
+        self._np_random, self._np_random_seed = generator, -1
 
     def get_state(self) -> EnvState:
         """Return the whole state, with the clock, scripted outages and all random streams.
 
         What wrappers remember, such as the count of a ``TimeLimit``, is not part of it.
         """
-        return self._state_of(range(self._simulator.size))
+        viewer, waiting = self._viewer, self._waiting
+        return EnvState(
+            instance=self.instance,
+            lanes=tuple([self._simulator.lane(index) for index in self._span]),
+            frames=tuple([viewer.frames(index) if viewer else () for index in self._span]),
+            waiting=() if waiting is None else tuple(np.flatnonzero(waiting).tolist()),
+            seeded=self._seeded,
+            generator=self._save_generator(),
+        )
 
     def set_state(self, state: EnvState) -> None:
         """Go to a state from `get_state`. The same actions then give the same episode.
@@ -102,14 +111,14 @@ class Restorable:
             From any environment of the same instance. A vector environment takes the state of
             a batch of its own size, or of a single environment, which it copies to all of its own.
         """
-        size = self._simulator.size
+        size = len(self._span)
         self._check_state(state, size)
         waiting = list(state.waiting)
         if len(state.lanes) == size:
-            for index in range(size):
-                self._put(index, state.lanes[index], state.frames[index])
+            for index, lane, frames in zip(self._span, state.lanes, state.frames, strict=True):
+                self._put(index, lane, frames)
         else:
-            self._put(slice(size), state.lanes[0], state.frames[0])
+            self._put(slice(self._span.start, self._span.stop), state.lanes[0], state.frames[0])
             waiting = list(range(size)) if waiting else []
         self._waiting = np.isin(np.arange(size), waiting) if waiting else None
         self._seeded = state.seeded
@@ -125,21 +134,12 @@ class Restorable:
             that ``reset(seed=seed)`` begins. Environment ``i`` of a batch gets ``seed + i``.
         """
         seed = read_seed(seed)
-        self._simulator.reseed(range(seed, seed + self._simulator.size))
-        self._seeded = True
+        self._reseed_events(range(seed, seed + len(self._span)))
         self._replace_generator(SavedGenerator(seed))
 
-    def _state_of(self, indices: Sequence[int]) -> EnvState:
-        viewer, waiting = self._viewer, self._waiting
-        ended = () if waiting is None else tuple(np.flatnonzero(waiting[list(indices)]).tolist())
-        return EnvState(
-            instance=self.instance,
-            lanes=tuple([self._simulator.lane(index) for index in indices]),
-            frames=tuple([viewer.frames(index) if viewer else () for index in indices]),
-            waiting=ended,
-            seeded=self._seeded,
-            generator=self._save_generator(),
-        )
+    def _reseed_events(self, seeds: Sequence[int] | np.ndarray) -> None:
+        self._simulator.reseed(seeds, np.arange(self._span.start, self._span.stop))
+        self._seeded = True
 
     def _check_state(self, state: Any, size: int) -> None:
         if not isinstance(state, EnvState):

@@ -8,16 +8,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from . import spaces
-from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model
+from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model, reset_info
 from .errors import InputError, TooLargeError, quote
 from .loading import InstanceLike
 from .simulator import MAX_CELLS, NO_LIMIT, Simulator
+from .spec import PlainSpec
 from .starts import Start, read_start
-from .state import Restorable
+from .state import Restorable, SavedGenerator
 from .tables import REWARD, WORK
 
 
-class TurnpikeVectorEnv(Restorable, VectorEnv):
+class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
     """Copies of `TurnpikeEnv`, stepped in one compiled call.
 
     Environment ``i`` replays exactly what a single environment with its seed does.
@@ -74,6 +75,8 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
         limit = max_episode_steps if max_episode_steps and max_episode_steps > 0 else NO_LIMIT
         seeds = np.random.default_rng().integers(2**62, size=num_envs)
         self.simulator = self._simulator = Simulator(self.model, seeds, limit, threads)
+        self._span = range(num_envs)
+        self._seeded = True
         self._viewer = None if render_mode is None else Viewer(self.simulator, render_mode)
         self._kind = action_kind(continuous)
         self._parts = list(cost_parts(self.model).items())
@@ -103,7 +106,8 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
         if self._waiting is not None:
             still = self._waiting & ~mask
             self._waiting = still if still.any() else None
-        return self._restart(mask, start), {}
+        nothing = np.zeros((WORK + self.model.n_items, self.num_envs))
+        return self._restart(mask, start), self._info(nothing, mask)
 
     def _restart(self, mask: np.ndarray, start: Start | None = None) -> np.ndarray:
         which = np.flatnonzero(mask)
@@ -135,7 +139,7 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
         if waiting is None and not count:
             return observations, out[REWARD], ended[0], ended[1], self._info(out, self._everyone)
 
-        if waiting is not None:  # their step is a reset, with no reward and no info
+        if waiting is not None:  # their step is a reset, with no reward and an info of zeros
             out[:, waiting], ended[:, waiting] = 0, False
             observations = self._restart(waiting)
         done = ended[0] | ended[1]
@@ -143,7 +147,7 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
             final = np.full(self.num_envs, None, object)
             for index in np.flatnonzero(done):
                 final[index] = observations[index]
-            info = self._info(out * ~done, ~done) | {
+            info = self._info(out * ~done, self._everyone) | {
                 "final_obs": final,
                 "_final_obs": done,
                 "final_info": self._info(out * done, done),
@@ -151,7 +155,7 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
             }
             observations = self._restart(done)
         else:
-            info = self._info(out, self._everyone if waiting is None else ~waiting)
+            info = self._info(out, self._everyone)
             self._waiting = done if done.any() else None
         return observations, out[REWARD], ended[0], ended[1], info
 
@@ -162,3 +166,32 @@ class TurnpikeVectorEnv(Restorable, VectorEnv):
     def render(self) -> Any:
         viewer = self._viewer
         return tuple(viewer.draw(index) for index in range(self.num_envs)) if viewer else None
+
+
+class Member(Restorable):
+    """One environment of a batch, for callers that address them one by one."""
+
+    def __init__(self, batch: TurnpikeVectorEnv, index: int) -> None:
+        self._batch, self._index, self._span = batch, index, range(index, index + 1)
+        self._simulator, self._viewer, self._seeded = batch.simulator, batch._viewer, True
+        self.instance, self.continuous = batch.instance, batch.continuous
+        self.observation_names = batch.observation_names
+
+    def seed_generator(self, seed: int) -> None:
+        """Give ``np_random`` the seed that the batch has reset this environment with."""
+        self._replace_generator(SavedGenerator(seed))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        batch = self._batch
+        mask = np.arange(batch.num_envs) == self._index
+        observations, _ = batch.reset(
+            seed=[seed] * batch.num_envs, options={**(options or {}), "reset_mask": mask}
+        )
+        if seed is not None:
+            self.seed_generator(seed)
+        return observations[self._index], reset_info(batch.model)
+
+    def render(self) -> Any:
+        return self._viewer.draw(self._index) if self._viewer else None

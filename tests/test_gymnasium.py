@@ -13,6 +13,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
@@ -216,6 +217,63 @@ def test_an_instance_under_the_users_own_id(tmp_path):
     assert gym.make("Mine/Shop-v0").unwrapped.instance.cycle == 9
     assert gym.make_vec("Mine/Shop-v0", 2).simulator.limit == 5
     assert gym.spec("Mine/Shop-v0").to_json()
+
+
+def layout(info):
+    return {
+        key: (type(value), np.shape(value), np.asarray(value).dtype) for key, value in info.items()
+    }
+
+
+@every_id
+@pytest.mark.parametrize("make", [gym.make, lambda name: gym.make_vec(name, 2)])
+def test_reset_gives_the_info_of_a_step_with_zeros(name, make):
+    env = make(name)
+    _, info = env.reset(seed=0)
+    assert layout(info) == layout(env.step(env.action_space.sample())[4])
+    assert not any(np.any(value) for key, value in info.items() if key[0] != "_")
+
+
+@pytest.mark.parametrize("name", [IDS[0], IDS[3]])
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Minari asks for an author and the like
+def test_minari_records_a_dataset_with_infos(name, tmp_path, monkeypatch):
+    minari, *_ = (pytest.importorskip(package) for package in ("minari", "h5py", "jax"))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    instance = turnpike_gym.load_instance(richest(name))
+    env = gym.make(name, instance=instance, max_episode_steps=6)
+    env = minari.DataCollector(env, record_infos=True)
+    env.action_space.seed(0)
+    for seed in range(2):
+        env.reset(seed=seed)
+        work = [env.step(env.action_space.sample())[4]["work"] for _ in range(6)]
+    env.create_dataset("turnpike/random-v0")
+    env.close()
+    dataset = minari.load_dataset("turnpike/random-v0")
+    assert dataset.total_steps == 12 and np.array_equal(dataset[1].infos["work"][1:], work)
+    assert dataset.recover_environment().unwrapped.instance == instance
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_spec_goes_to_json_and_back_however_the_instance_was_given(make, tmp_path):
+    orders, shop = tmp_path / "orders.csv", tmp_path / "shop.toml"
+    orders.write_text("job,duration,due\nA,2,3\n")
+    turnpike_gym.save_instance(turnpike_gym.load_instance("crew"), shop)
+    law = {np.int64(0): 0.5, 2: np.float32(0.5)}
+    table = turnpike_gym.load_instance("paper").model_dump() | {"demand": law}
+    batch = {"num_envs": np.int64(2), "autoreset_mode": AutoresetMode.SAME_STEP}
+    for name, arguments in [
+        (IDS[0], {"instance": turnpike_gym.load_instance("random-demand"), "holding_cost": 3}),
+        (IDS[0], {"instance": table}),
+        (IDS[1], {"demand": law, "mean_up": np.int64(9), "mean_down": 2}),
+        (IDS[2], {"instance": shop, "cycle": 9, "render_mode": "ansi"}),
+        (IDS[2], {"instance": turnpike_gym.load_instance(orders)}),
+        (IDS[3], {"instance": orders, "objective": "convex"}),
+    ]:
+        env = make(name, **arguments, **(batch if make is gym.make_vec else {}))
+        again = make(EnvSpec.from_json(env.spec.to_json()))
+        assert again.unwrapped.instance == env.unwrapped.instance
+        assert again.action_space == env.action_space and again.metadata == env.metadata
+        assert again.render_mode == env.render_mode
 
 
 LIGHT = """
