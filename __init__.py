@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .agents.callback import GapCallback
     from .agents.vec_env import TurnpikeVecEnv
     from .api import check_facet, compare, evaluate, load_policy, solve, train
+    from .baselines.mdp import to_mdp
     from .envs.generator import generate_shop
     from .envs.instance import Shop, SingleMachine
     from .envs.loading import load_instance, save_instance
@@ -39,6 +40,7 @@ __all__ = [
     "register_instance",
     "save_instance",
     "solve",
+    "to_mdp",
     "train",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     ".agents.callback": ["GapCallback"],
     ".agents.vec_env": ["TurnpikeVecEnv"],
     ".api": ["check_facet", "compare", "evaluate", "load_policy", "solve", "train"],
+    ".baselines.mdp": ["to_mdp"],
     ".envs.generator": ["generate_shop"],
     ".envs.instance": ["Shop", "SingleMachine"],
     ".envs.loading": ["load_instance", "save_instance"],
