@@ -37,6 +37,7 @@ nav:
       - guides/training.md
       - guides/comparing.md
       - guides/other-libraries.md
+      - guides/planners.md
       - Order books: guides/order-books.md
   - Environments:
       - environments/common.md
