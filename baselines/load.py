@@ -5,6 +5,9 @@ import numpy as np
 from ..envs.errors import InputError, OverloadError
 from ..envs.instance import Shop
 from ..envs.model import Model
+from .joint_load import FULL_LOAD, Overload, joint_overload
+
+_NAMES_SHOWN = 8
 
 
 def _resource_supply(model: Model, resource: int) -> float:
@@ -33,17 +36,15 @@ def demands(model: Model) -> dict[str, tuple[float, float]]:
     for r, resource in enumerate(shop.resources):
         supply = _resource_supply(model, r) * model.cycle
         table[f"resource {resource.name!r}"] = (work[model.needs[r]].sum(), supply)
+    earliest = np.array([item.release.low for item in shop.items])
     for i in np.flatnonzero(model.strict_release):
         window = model.cycle - shop.items[i].release.mean
         supply = window * model.uptime[model.machine_of[i]]
         table[f"item {model.item_names[i]!r}, under strict_release,"] = (work[i], supply)
         # Those that cannot start earlier than this one share the rest of the cycle.
         first, machine = shop.items[i].release.low, model.machine_of[i]
-        late = [
-            k
-            for k in model.members[machine]
-            if model.strict_release[k] and shop.items[k].release.low >= first
-        ]
+        members = model.members[machine]
+        late = members[model.strict_release[members] & (earliest[members] >= first)]
         name = (
             f"machine {model.machine_names[machine]!r}, under strict_release from period {first},"
         )
@@ -52,8 +53,29 @@ def demands(model: Model) -> dict[str, tuple[float, float]]:
 
 
 def highest_load(model: Model) -> float:
-    """Return the load of the bottleneck."""
+    """Return the load of the machine, resource or item that is busiest when taken alone."""
     return max(asked / max(given, 1e-300) for asked, given in demands(model).values())
+
+
+def _listed(kind: str, names: list[str]) -> str:
+    shown = ", ".join(map(repr, names[:_NAMES_SHOWN]))
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return f"{kind}{'s' if len(names) > 1 else ''} {shown}{more}"
+
+
+def _describe(model: Model, shop: Shop, overload: Overload) -> str:
+    culprits = _listed("machine", [model.machine_names[j] for j in overload.machines])
+    if overload.resources:
+        resources = _listed("resource", [shop.resources[r].name for r in overload.resources])
+        culprits += f" and {resources} together"
+    if model.strict_release[overload.items].any():
+        culprits += ", under strict_release,"
+    items = _listed("item", [model.item_names[i] for i in overload.items])
+    return (
+        f"{culprits} cannot keep up with demand: the load from {items} is at least "
+        f"{overload.load:.1%} of what can be done in the periods that allow it, and must be below "
+        "100%"
+    )
 
 
 def check_load(model: Model) -> None:
@@ -62,12 +84,14 @@ def check_load(model: Model) -> None:
         raise InputError("an order book is finite and has no long run; use `turnpike schedule`")
     unit = "cycle" if model.has_orders else "period"
     for name, (asked, given) in demands(model).items():
-        if asked > 0 and asked >= given * (1 - 1e-9):
+        if asked > 0 and asked >= given * FULL_LOAD:
             load = f"{asked / given:.1%}" if given else "infinite"
             raise OverloadError(
                 f"{name} cannot keep up with demand: its load is {load} ({asked:.4g} units of work "
                 f"a {unit} against a mean capacity of {given:.4g}), and must be below 100%"
             )
+    if isinstance(model.instance, Shop) and (overload := joint_overload(model)):
+        raise OverloadError(_describe(model, model.instance, overload))
 
 
 def _supply_variance(model: Model, machine: int) -> float:
