@@ -1,5 +1,6 @@
 """What a learner offers to the training loop, which saves, resumes and scores it."""
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -57,6 +58,14 @@ class Learner(ABC):
         """Build the deterministic policy that the weights stand for."""
 
     @classmethod
+    def check_weights(cls, model: Model, weights: Tensors) -> None:
+        """Raise a `ValueError` for a wrong type or shape that `restore` would not notice.
+
+        A network refuses other shapes when it is loaded, but converts other types.
+        """
+        require_like(weights, {name: value.float() for name, value in weights.items()})
+
+    @classmethod
     def passed_on(cls, model: Model) -> set[str]:
         """Name the options of an underlying library that users may give as settings."""
         return set()
@@ -65,6 +74,27 @@ class Learner(ABC):
     def transfers(cls, trained_on: Model, model: Model) -> bool:
         """Tell whether weights learned on one instance can act on another."""
         return trained_on == model
+
+
+def layout(tensors: Tensors) -> dict[str, str]:
+    """Describe the type and shape of each tensor, as in ``float32[4, 2]``."""
+    return {
+        name: f"{str(value.dtype).removeprefix('torch.')}{list(value.shape)}"
+        for name, value in tensors.items()
+    }
+
+
+def require_layout(tensors: Tensors, expected: dict[str, str]) -> None:
+    """Raise a `ValueError` unless the expected tensors are there, in their types and shapes."""
+    found = layout(tensors)
+    for name, wanted in expected.items():
+        if found.get(name) != wanted:
+            raise ValueError(f"{name} is {found.get(name, 'missing')}, not {wanted}")
+
+
+def require_like(tensors: Tensors, examples: Tensors) -> None:
+    """Raise a `ValueError` unless each example has a tensor of its name, type and shape."""
+    require_layout(tensors, layout(examples))
 
 
 def optimizer_state(optimizer: torch.optim.Optimizer, prefix: str) -> Tensors:
@@ -77,7 +107,14 @@ def optimizer_state(optimizer: torch.optim.Optimizer, prefix: str) -> Tensors:
 
 
 def load_optimizer_state(optimizer: torch.optim.Optimizer, prefix: str, state: Tensors) -> None:
-    """Undo `optimizer_state`."""
+    """Undo `optimizer_state`. Torch would take moments of any type and shape, so check them."""
+    trial = copy.deepcopy(optimizer)  # one step shows what the moments look like
+    for group in trial.param_groups:
+        for parameter in group["params"]:
+            parameter.grad = torch.zeros_like(parameter)
+    trial.step()
+    examples = optimizer_state(trial, prefix)
+    require_like(state, {name: value for name, value in examples.items() if name in state})
     moments: dict[int, Tensors] = {}
     for key, value in subset(state, prefix).items():
         index, name = key.split(".")

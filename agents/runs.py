@@ -6,6 +6,7 @@
 ``result.json``, ``report.html``
 """
 
+import contextlib
 import hashlib
 import json
 import logging
@@ -23,17 +24,20 @@ import torch
 from ..baselines.policy import Policy
 from ..envs.errors import InputError, quote
 from ..envs.fields import Record, validate
-from ..envs.files import read_bytes, read_document, to_json, write_atomic
+from ..envs.files import WriteError, is_draft, read_bytes, read_document, to_json, write_atomic
 from ..envs.loading import dump_instance, load_instance, preset_names
 from ..envs.model import Model, load_model
-from .learner import Tensors
+from .isolation import isolated
+from .learner import Tensors, layout, require_layout, require_like
 from .recipes import learner_class
 
 FORMAT = 1
+TENSOR_FORMAT = 2  # 1 did not record types and shapes
 MAX_TENSOR_BYTES = 2**30
 PRETRAINED = Path(__file__).parent / "pretrained"
 _LIBRARIES = ("turnpike-gym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _NOTES = "notes"  # JSON, kept as a tensor of bytes so that the checksum covers it
+_ABOUT = "file"  # among the notes: the format, and the layout of the tensors
 
 
 class _Manifest(Record):
@@ -53,8 +57,9 @@ def _checksum(tensors: Tensors) -> torch.Tensor:
 
 
 def save_tensors(path: Path, tensors: Tensors, notes: Mapping[str, Any]) -> None:
-    """Write tensors and plain data atomically, with a checksum."""
+    """Write tensors and plain data atomically, with a checksum over types and shapes too."""
     content = {name: value.detach().contiguous().clone() for name, value in tensors.items()}
+    notes = {**notes, _ABOUT: {"format": TENSOR_FORMAT, "layout": layout(content)}}
     content[_NOTES] = torch.frombuffer(bytearray(to_json(notes).encode()), dtype=torch.uint8)
     write_atomic(path, safetensors.torch.save(content | {"checksum": _checksum(content)}))
 
@@ -64,11 +69,29 @@ def load_tensors(path: Path) -> tuple[Tensors, dict[str, Any]]:
     data = read_bytes(path, MAX_TENSOR_BYTES)
     try:
         tensors = safetensors.torch.load(data)
-        if not torch.equal(tensors.pop("checksum"), _checksum(tensors)):
+        stated = {"checksum": tensors.pop("checksum")}
+        checksum, text = _checksum(tensors), tensors[_NOTES]
+        require_like(stated, {"checksum": checksum})
+        if not torch.equal(stated["checksum"], checksum):
             raise ValueError("its checksum does not match")
-        return tensors, json.loads(tensors.pop(_NOTES).numpy().tobytes())
-    except (safetensors.SafetensorError, KeyError, ValueError, TypeError) as error:
+        require_layout(tensors, {_NOTES: f"uint8[{text.numel()}]"})
+        notes = json.loads(tensors.pop(_NOTES).numpy().tobytes())
+        about = notes.pop(_ABOUT, {"format": 1, "layout": {}})
+        if known := about["format"] in (1, TENSOR_FORMAT):
+            require_layout(tensors, about["layout"])
+    except (safetensors.SafetensorError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: the file is damaged: {error}") from None
+    if not known:
+        raise InputError(
+            f"{path}: this version reads formats up to {TENSOR_FORMAT}, "
+            f"got {quote(about['format'])}"
+        )
+    return tensors, notes
+
+
+def _is_blank(path: Path) -> bool:
+    """Tell whether a file is the empty ``run.json`` of a run that never began."""
+    return path.name == "run.json" and path.is_file() and path.stat().st_size == 0
 
 
 @dataclass(frozen=True)
@@ -98,19 +121,7 @@ class Run:
         return self.folder / "report.html"
 
     def create(self) -> None:
-        """Claim the folder, which must be new or empty."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if any(self.folder.iterdir()):
-                raise FileExistsError
-            (self.folder / "run.json").touch(exist_ok=False)  # of two racing runs, one fails here
-        except FileExistsError:
-            raise InputError(
-                f"{self.folder}: already exists and is not an empty folder; choose another, or "
-                "resume the run"
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.folder}: cannot be created: {error.strerror}") from None
+        """Claim the folder, which must be new or empty. If that fails, nothing is left behind."""
         manifest = _Manifest(
             format=FORMAT,
             algorithm=self.algorithm,
@@ -119,7 +130,30 @@ class Run:
             instance=dump_instance(self.model.instance),
             versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         )
-        write_atomic(self.folder / "run.json", to_json(manifest.model_dump()))
+        path, is_new = self.folder / "run.json", not os.path.lexists(self.folder)
+        taken = InputError(
+            f"{self.folder}: already exists and is not an empty folder; choose another, or "
+            "resume the run"
+        )
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            if not all(is_draft(file) or _is_blank(file) for file in self.folder.iterdir()):
+                raise taken
+            if _is_blank(path):
+                path.unlink()
+        except FileExistsError:
+            raise taken from None
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be created: {error.strerror}") from None
+        try:
+            write_atomic(path, to_json(manifest.model_dump()), replace=False)
+        except WriteError:
+            if path.exists():  # of two racing runs, one fails here
+                raise taken from None
+            if is_new:
+                with contextlib.suppress(OSError):
+                    self.folder.rmdir()
+            raise
 
     def policy(self, model: Model | None = None) -> Policy:
         """Return the trained policy, for its own instance or for one that it transfers to."""
@@ -135,8 +169,12 @@ class Run:
             )
         weights, _ = load_tensors(self.agent)
         try:
-            return kind.restore(model, self.settings, weights)
-        except (RuntimeError, KeyError) as error:
+            kind.check_weights(model, weights)
+            with isolated():
+                return kind.restore(model, self.settings, weights)
+        except InputError:
+            raise
+        except (RuntimeError, KeyError, ValueError) as error:
             raise InputError(
                 f"{self.agent}: the weights do not fit run.json: {quote(error)}"
             ) from None
@@ -154,6 +192,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     path = Path(folder) / "run.json"
     if not path.is_file():
         raise InputError(f"{folder}: not a run folder, as it has no run.json")
+    if _is_blank(path):
+        raise InputError(f"{path}: is empty, so the run never began; start it anew, in this folder")
     data = read_document(path, 2**25)
     if data.get("format") != FORMAT:
         raise InputError(

@@ -7,7 +7,8 @@ import json
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Generator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from ..analysis.tables import to_csv
 from ..baselines.load import check_load
 from ..envs import progress
 from ..envs.errors import InputError
-from ..envs.files import read_document, to_json, write_atomic
+from ..envs.files import WriteError, read_document, to_json, write_atomic
 from ..envs.loading import dump_instance
 from ..envs.model import Model, load_model
 from .recipes import algorithm_name, recipe
@@ -47,6 +48,9 @@ class Job(NamedTuple):
         return out / self.name / self.algorithm / f"seed-{self.seed}"
 
 
+Outcomes = Generator[tuple[Job, Outcome], None, None]
+
+
 def run_job(job: Job) -> tuple[Job, Outcome]:
     """Train and score in a folder of the worker's own."""
     try:
@@ -58,7 +62,7 @@ def run_job(job: Job) -> tuple[Job, Outcome]:
         return job, f"{type(error).__name__}: {error}"
 
 
-def _locally(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Outcome]]:
+def _locally(jobs: Sequence[Job], workers: int) -> Outcomes:
     from concurrent.futures import BrokenExecutor
 
     from joblib import Parallel, delayed
@@ -79,7 +83,7 @@ def _locally(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Outcome]]
             yield from _locally(waiting[1:], workers)
 
 
-def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[tuple[Job, Outcome]]:
+def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
     if find_spec("distributed") is None:
         raise InputError("--scheduler needs Dask; install turnpike-gym's extra `cluster`")
     from distributed import Client, as_completed
@@ -111,6 +115,8 @@ def _store(folder: Path, outcome: Outcome) -> None:
             write_atomic(draft / name, outcome[name])
         if not folder.exists():  # another sweep may have finished it meanwhile
             draft.rename(folder)
+    except WriteError as error:  # name the run, not its draft
+        raise WriteError(str(error).replace(draft.name, folder.name)) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     failure.unlink(missing_ok=True)
@@ -152,14 +158,20 @@ def run_sweep(
                     resume_run(job.folder(out), model, algorithm, seed, resolved)
                 else:
                     waiting.append(job)
-    write_atomic(out / ".writable", "")  # find out now, not after the first run
+    write_atomic(out / ".writable", "?")  # find out now, not after the first run
     (out / ".writable").unlink(missing_ok=True)
     if waiting:
         outcomes = _on_cluster(waiting, scheduler) if scheduler else _locally(waiting, workers)
-        with progress.task(f"Training {len(waiting)} runs", len(waiting)) as update:
-            for done, (job, outcome) in enumerate(outcomes, 1):
-                _store(job.folder(out), outcome)
-                update(done, f"{job.name} {job.algorithm} seed {job.seed}")
+        try:
+            with progress.task(f"Training {len(waiting)} runs", len(waiting)) as update:
+                for done, (job, outcome) in enumerate(outcomes, 1):
+                    _store(job.folder(out), outcome)
+                    update(done, f"{job.name} {job.algorithm} seed {job.seed}")
+        finally:
+            # If a run cannot be stored, the others are stopped, which needs no warning of its own.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="joblib")
+                outcomes.close()
     runs = [_record(job, out) for job in jobs]
     skipped = len(jobs) - len(waiting)
     summary = {

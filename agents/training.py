@@ -3,26 +3,25 @@
 Nothing is scored until the last round is over, so no score can steer the learner.
 """
 
+import io
 import itertools
 import os
 import re
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import torch
 
 from ..analysis.comparison import Comparison, compare_policies, yardsticks
 from ..analysis.curve import CurvePoint, curve_point
 from ..baselines.load import check_load
 from ..baselines.policy import Policy
 from ..envs import progress
-from ..envs.errors import InputError
+from ..envs.errors import InputError, quote
 from ..envs.files import to_json, write_atomic
 from ..envs.model import Model
-from .learner import Tensors, prefixed, subset
+from .isolation import isolated
+from .learner import Learner, Tensors, prefixed, require_like, subset
 from .recipes import algorithm_name, learner_class, recipe
 from .runs import FORMAT, Run, instance_difference, load_tensors, open_run, save_tensors
 
@@ -35,20 +34,6 @@ class Trained(NamedTuple):
     folder: Path
     result: dict[str, Any]
     comparison: Comparison
-
-
-@contextmanager
-def _lean_torch() -> Iterator[None]:
-    """Small networks are quickest on one thread, which also makes results repeat exactly."""
-    distribution = torch.distributions.Distribution
-    threads, validating = torch.get_num_threads(), distribution._validate_args
-    torch.set_num_threads(1)
-    distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        distribution.set_default_validate_args(validating)
 
 
 def label(instance: Any) -> str:
@@ -79,7 +64,8 @@ def start_run(
     run = Run(
         Path(folder), algorithm_name(algorithm), seed, recipe(algorithm, model, settings), model
     )
-    learner_class(algorithm)(model, run.settings, seed)
+    with isolated():
+        learner_class(algorithm)(model, run.settings, seed)
     run.create()
     return run
 
@@ -106,15 +92,27 @@ def resume_run(
     return run
 
 
+def _load_checkpoint(run: Run, learner: Learner) -> tuple[list[Tensors], list[dict[str, Any]]]:
+    """Put a new learner where the checkpoint is. Returns the weights and log of its rounds."""
+    saved, notes = load_tensors(run.checkpoint)
+    try:
+        state, log = subset(saved, "state"), notes["rounds"]
+        history = [subset(saved, f"round{index}") for index in range(len(log))]
+        require_like(state, learner.state())
+        for weights in history:
+            require_like(weights, learner.weights())
+        learner.load_state(state)
+    except (RuntimeError, KeyError, ValueError) as error:
+        raise InputError(
+            f"{run.checkpoint}: does not fit run.json: {quote(str(error))}; delete it to train anew"
+        ) from None
+    return history, log
+
+
 def _learn(run: Run) -> tuple[list[Tensors], list[dict[str, Any]]]:
     """Train from the last checkpoint on. Returns the weights and the log of every round."""
     learner = learner_class(run.algorithm)(run.model, run.settings, run.seed)
-    history, log = [], []
-    if run.checkpoint.exists():
-        saved, notes = load_tensors(run.checkpoint)
-        learner.load_state(subset(saved, "state"))
-        log = notes["rounds"]
-        history = [subset(saved, f"round{index}") for index in range(len(log))]
+    history, log = _load_checkpoint(run, learner) if run.checkpoint.exists() else ([], [])
     with progress.task(f"Training {run.algorithm}", learner.rounds) as update:
         for index in range(len(log), learner.rounds):
             update(index, f"{learner.steps:,} steps")
@@ -143,12 +141,20 @@ def _curve(run: Run, history: list[Tensors], log: list[dict[str, Any]]) -> list[
 
 
 def _log_to_tensorboard(run: Run, curve: list[CurvePoint]) -> None:
-    from torch.utils.tensorboard import SummaryWriter
+    """Write the curve as one whole file. `SummaryWriter` appends from a thread that can fail."""
+    from tensorboard.compat.proto import event_pb2
+    from tensorboard.summary.writer.record_writer import RecordWriter
 
-    with SummaryWriter(str(run.folder / "tensorboard")) as writer:
-        for point in curve:
-            for name, value in point.figures().items():
-                writer.add_scalar(f"turnpike/{name}", value, point.steps)
+    messages: Any = event_pb2  # its classes are made at run time
+    now, content = time.time(), io.BytesIO()
+    records = RecordWriter(content)
+    records.write(messages.Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
+    for point in curve:
+        event = messages.Event(wall_time=now, step=point.steps)
+        for name, value in point.figures().items():
+            event.summary.value.add(tag=f"turnpike/{name}", simple_value=value)
+        records.write(event.SerializeToString())
+    write_atomic(run.folder / "tensorboard" / "events.out.tfevents.turnpike", content.getvalue())
 
 
 def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> Trained:
@@ -156,7 +162,7 @@ def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> T
 
     Without `report`, the learning curve, the analytic policies and the page are left out.
     """
-    with _lean_torch():
+    with isolated():
         if run.agent.exists() and not run.checkpoint.exists():
             history, log = [], [load_tensors(run.agent)[1]]
         else:

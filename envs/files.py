@@ -14,6 +14,8 @@ from .errors import InputError, TooLargeError
 MAX_DOCUMENT_BYTES = 8 * 2**20
 
 _COMMENT_LINE = re.compile(rb"^[ \t]*#[^\r\n]*", re.MULTILINE)
+_DRAFT = re.compile(r"\.[0-9a-f]{32}\.tmp")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like the UTF-16 mark, so it is tried first
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +23,10 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+
+
+class WriteError(InputError):
+    """A file cannot be written, as on a full disk."""
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -88,21 +94,49 @@ def read_document(path: Path, limit: int = MAX_DOCUMENT_BYTES) -> dict[str, Any]
     return table
 
 
-def write_atomic(path: Path, content: str | bytes) -> None:
-    """Write a file so that readers see all of the old content or all of the new."""
+def printable(text: str) -> str:
+    """Replace what XML forbids or a terminal obeys by U+FFFD. Tabs and line feeds stay."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def is_draft(path: Path) -> bool:
+    """Tell whether a file is one that `write_atomic` has not finished, as after a kill."""
+    return _DRAFT.fullmatch(path.name) is not None
+
+
+def _publish_new(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:  # the name is taken, or the file system has no hard links
+        path.touch(exist_ok=False)
+        draft.replace(path)
+
+
+def write_atomic(path: Path, content: str | bytes, *, replace: bool = True) -> None:
+    """Write a file so that readers see all of the old content or all of the new.
+
+    Raises
+    ------
+    WriteError
+        If it cannot be written, or if it exists and `replace` is false.
+    """
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            if replace:
+                draft.replace(path)
+            else:
+                _publish_new(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise WriteError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _plain(value: Any) -> Any:

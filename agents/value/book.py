@@ -13,7 +13,7 @@ from ...baselines.rules import RULES, Queue, dispatch
 from ...envs.errors import TooLargeError
 from ...envs.model import Model
 from ...envs.simulator import Simulator, stream_seeds
-from ..learner import Learner, Tensors
+from ..learner import Learner, Tensors, require_like
 from .settings import Settings
 
 _TERMS = len(RULES) + 4
@@ -109,6 +109,10 @@ class BookLearner(Learner):
         self.best, self.centre, self.spread = (
             state[name].numpy().copy() for name in ("mix", "centre", "spread")
         )
+
+    @classmethod
+    def check_weights(cls, model: Model, weights: Tensors) -> None:
+        require_like(weights, {"mix": torch.empty(_TERMS, dtype=torch.float64)})
 
     @classmethod
     def restore(cls, model: Model, settings: Settings, weights: Tensors) -> Policy:

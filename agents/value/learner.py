@@ -44,6 +44,10 @@ class ValueLearner(Learner):
         return _form(model).restore(model, settings, weights)
 
     @classmethod
+    def check_weights(cls, model: Model, weights: Tensors) -> None:
+        _form(model).check_weights(model, weights)
+
+    @classmethod
     def transfers(cls, trained_on: Model, model: Model) -> bool:
         """Weights carry over between cyclic shops, and between order books."""
         return trained_on == model or (model.has_orders and _form(model) is _form(trained_on))

@@ -12,7 +12,7 @@ from ...baselines.policy import Policy
 from ...envs.dynamics import OBSERVATION_LIMIT
 from ...envs.model import Model
 from ...envs.simulator import Simulator, stream_seeds
-from ..learner import Learner, Tensors
+from ..learner import Learner, Tensors, require_like
 from .settings import Settings
 
 _KNOTS = 801
@@ -135,6 +135,11 @@ class StockLearner(Learner):
 
     def load_state(self, state: Tensors) -> None:
         self.values, self.seen = state["values"].numpy().copy(), state["seen"].numpy().copy()
+
+    @classmethod
+    def check_weights(cls, model: Model, weights: Tensors) -> None:
+        values = torch.empty(2, weights["knots"].numel(), dtype=torch.float64)
+        require_like(weights, {"knots": values[0], "values": values})
 
     @classmethod
     def restore(cls, model: Model, settings: Settings, weights: Tensors) -> Policy:
