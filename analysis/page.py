@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from ..envs.files import printable
 from .tables import Table
 
 OWN, BEST, LATE, DOWN, MARK = "#0072b2", "#333333", "#d55e00", "#d9d9d9", "#009e73"
@@ -43,6 +45,8 @@ def render_plot(height: float, draw: Callable[..., None], *data: Any, kind: str 
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(9, height), layout="constrained")
         draw(figure, *data)
+        for text in figure.findobj(Text):
+            text.set_text(printable(text.get_text()))
         figure.savefig(picture, format=kind, dpi=130, metadata={"Date": None})
     return picture.getvalue()
 
@@ -59,6 +63,8 @@ def page(
 ) -> str:
     """Return a page that needs no other file, and holds no script."""
     template = (Path(__file__).parent / "templates" / "page.html").read_text(encoding="utf-8")
-    return jinja2.Template(template, autoescape=True).render(
+    html = jinja2.Template(template, autoescape=True).render(
         title=title, facts=facts, sections=sections, instance=instance
     )
+    # In ASCII it reads the same whatever the encoding of the stream that it is printed to.
+    return printable(html).encode("ascii", "xmlcharrefreplace").decode()

@@ -86,7 +86,7 @@ def _draw(axes: Any, panel: Panel, calendar: Calendar, span: tuple[int, int], ro
     every = int(0.14 / row) + 1
     axes.set_yticks(range(0, len(names), every), names[::every])
     axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(at(span[0]), at(span[1])))
-    axes.set_title(panel.title, loc="left")
+    axes.set_title(clean(panel.title), loc="left")
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(left=False)
     if calendar.date(0):

@@ -15,6 +15,7 @@ from matplotlib.ticker import (
     PercentFormatter,
 )
 
+from ..envs.files import printable
 from ..envs.model import Model
 from .comparison import Comparison
 from .curve import CurvePoint
@@ -138,7 +139,7 @@ def gantt_pair(figure: Figure, story: Breakdown, items: np.ndarray) -> None:
             )
         if story.match_up is not None:
             axes.axvline(story.match_up, **_MATCH_UP)
-        axes.set_yticks(range(len(items)), names)
+        axes.set_yticks(range(len(items)), [printable(name) for name in names])
         axes.set(title=label, ylim=(len(items) - 0.5, -0.5), xlim=(0, len(states)))
     panels[1].set_xlabel("period")
     kinds = {"work": OWN, "late work": LATE, "machine down": DOWN}
@@ -183,7 +184,7 @@ def gap_bars(figure: Figure, comparison: Comparison) -> None:
         axes.hlines(place, low, high, BEST)
         text = gap_text(result) if result.stable else "unstable"
         axes.annotate(text, (max(high, 0), place), (4, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(rows)), [row.policy[-40:] for row in rows])
+    axes.set_yticks(range(len(rows)), [printable(row.policy[-40:]) for row in rows])
     axes.invert_yaxis()
     axes.margins(x=0.2)
     axes.set_xlabel(f"excess over the {rows[0].evaluation.reference_kind}")

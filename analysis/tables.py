@@ -6,10 +6,13 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..envs.files import printable
 from .comparison import Comparison
 from .evaluation import Evaluation
 from .losses import Loss
 from .verdict import FacetCheck
+
+CSV_FORMAT = 1
 
 _LATEX = {
     **{letter: "\\" + letter for letter in "&%$#_{}"},
@@ -23,6 +26,7 @@ _LATEX = {
     "±": r"$\pm$",
     "µ": r"$\mu$",
     "\n": " ",
+    "\ufffd": "?",
 }
 
 
@@ -37,7 +41,7 @@ class Table(NamedTuple):
             escaped = (
                 re.sub(r"([\\`*_\[\]<>|&$])", r"\\\1", cell).replace("\n", " ") for cell in cells
             )
-            return f"| {' | '.join(escaped)} |\n"
+            return printable(f"| {' | '.join(escaped)} |\n")
 
         return "".join(map(line, [self.header, ["---"] * len(self.header), *self.rows]))
 
@@ -45,7 +49,8 @@ class Table(NamedTuple):
         """Return a tabular for the booktabs package."""
 
         def line(cells: Sequence[str]) -> str:
-            return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + " \\\\\n"
+            escaped = (printable(cell).translate(str.maketrans(_LATEX)) for cell in cells)
+            return " & ".join(escaped) + " \\\\\n"
 
         return (
             f"\\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}\n\\toprule\n{line(self.header)}"
@@ -54,21 +59,23 @@ class Table(NamedTuple):
 
 
 def to_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
-    """Write the named fields at full precision. An interval takes two columns."""
+    """Write the named fields at full precision, then ``format``. An interval takes two columns."""
 
     def cell(value: Any) -> Any:
-        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if is_formula else value
+        if not isinstance(value, str):
+            return value
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return printable(f"'{value}" if is_formula else value)
 
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     ends = {name: ("_low", "_high") if name.endswith("ci95") else ("",) for name in columns}
-    writer.writerow(name + end for name in columns for end in ends[name])
+    writer.writerow([*(name + end for name in columns for end in ends[name]), "format"])
     for record in records:
         values = (
             (record[n] or (None, None)) if len(ends[n]) == 2 else [record[n]] for n in columns
         )
-        writer.writerow(cell(value) for pair in values for value in pair)
+        writer.writerow([*(cell(value) for pair in values for value in pair), CSV_FORMAT])
     return output.getvalue()
 
 

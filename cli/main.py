@@ -1,25 +1,54 @@
 """The entry point of the ``turnpike`` command."""
 
+import errno
 import importlib
 import logging
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import typer
 
 from ..envs.errors import InputError
 from .common import say
+from .streams import OutputError, guarded_streams
 
 # Each is a module with a function of the same name.
 COMMANDS = (
     *("solve", "evaluate", "facet", "train", "compare", "sweep", "paper"),
     *("schedule", "reschedule", "fit"),
 )
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage(), stderr=True)
+
+
+@contextmanager
+def _plain_notes() -> Iterator[None]:
+    """Show the package's notes, such as how a file was read, and warnings as plain lines."""
+    notes = logging.getLogger("turnpike_gym")
+    handler, level, show_in_full = _Notes(), notes.level, warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, UserWarning):
+            say(f"warning: {' '.join(str(message).split())}", stderr=True)
+        else:
+            show_in_full(message, category, *place, **more)
+
+    notes.addHandler(handler)
+    notes.setLevel(logging.INFO)
+    warnings.showwarning = show
+    try:
+        yield
+    finally:
+        warnings.showwarning = show_in_full
+        notes.removeHandler(handler)
+        notes.setLevel(level)
 
 
 def _build(names: Sequence[str]) -> typer.Typer:
@@ -37,18 +66,18 @@ def _build(names: Sequence[str]) -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Bad input exits with status 2 and a message."""
+    """Run a command. Bad input, or a file that cannot be written, exits with status 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     named = [name for name in arguments[:1] if name in COMMANDS]
-    notes = logging.getLogger("turnpike_gym")  # how files were read, and any rounding
-    handler, level = _Notes(), notes.level
-    notes.addHandler(handler)
-    notes.setLevel(logging.INFO)
-    try:
-        _build(named or COMMANDS)(arguments, prog_name="turnpike")
-    except InputError as error:
-        say(f"error: {error}", stderr=True)
-        sys.exit(2)
-    finally:
-        notes.removeHandler(handler)
-        notes.setLevel(level)
+    with guarded_streams(), _plain_notes():
+        try:
+            _build(named or COMMANDS)(arguments, prog_name="turnpike")
+        except (InputError, OutputError) as error:
+            say(f"error: {error}", stderr=True)
+            sys.exit(2)
+        except OSError as error:  # libraries write files of their own, and meet a full disk too
+            if error.errno not in _NO_ROOM and "temporary directory" not in str(error):
+                raise
+            place = f"{error.filename}: " if error.filename else ""
+            say(f"error: {place}{error.strerror}", stderr=True)
+            sys.exit(2)

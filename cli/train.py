@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..envs.errors import InputError
+from ..envs.files import WriteError
 from .common import AsJson, say, show_json, show_table, working
 from .options import INSTANCE_HELP, Fields, RecipeFile, Settings, read_model, read_settings
 
@@ -53,6 +54,12 @@ def train(
                 resume=resume,
                 tensorboard=tensorboard,
             )
+        except WriteError as error:
+            if (out / "run.json").exists():
+                raise WriteError(
+                    f"{error}; to carry on: turnpike train --resume --out {out}"
+                ) from None
+            raise
         except KeyboardInterrupt:
             if (out / "run.json").exists():
                 say(f"Stopped. To carry on: turnpike train --resume --out {out}", stderr=True)

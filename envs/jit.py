@@ -1,20 +1,45 @@
 """Numba compilation, cached wherever a cache can be written."""
 
+import contextlib
+import os
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit, typeof
+from numba.core.caching import FunctionCache
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ALLOCATION: dict[str, Any] = {"_nrt": False}
 
 
+class _OptionalCache(FunctionCache):
+    """Numba's cache, where a damaged file or a full disk costs only the time to compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise an error of any kind
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # The index is saved first, and may now point at code compiled from older source.
+            self._forget()
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            os.unlink(self._cache_file._index_path)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options |= _OPTIONS
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return njit(**options)(function)
+    dispatcher: Any = njit(**options, **_OPTIONS)(function)
+    # Numba raises this where neither the install nor the user's cache folder is writable.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _OptionalCache(function)
+    return dispatcher
 
 
 def compiled(function: Callable[..., Any]) -> Any:

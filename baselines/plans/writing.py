@@ -63,23 +63,13 @@ def _as_text(plan: Plan, calendar: Calendar, delimiter: str) -> bytes:
 
 
 def _as_workbook(plan: Plan, calendar: Calendar) -> bytes:
-    from openpyxl import Workbook  # slow to import
-    from openpyxl.cell import WriteOnlyCell
+    from .workbook import workbook_bytes  # openpyxl is slow to import
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("Plan")
-    sheet.freeze_panes = "A2"
-    for column in "ABCDEFG":
-        sheet.column_dimensions[column].width = 20
-    sheet.append(_HEADER)
+    rows = []
     for job, machine, *times, late in plan_rows(plan):
-        names: list[Any] = [WriteOnlyCell(sheet, clean(name)) for name in (job, machine)]
-        for cell in names:
-            cell.data_type, cell.number_format = "s", "@"
         shown = (None if time is None else calendar.date(time) or time for time in times)
-        sheet.append([*names, *shown, late, 1])
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+        rows.append([job, machine, *shown, late, 1])
+    return workbook_bytes("Plan", _HEADER, rows)
 
 
 def check_suffix(path: Path) -> None:

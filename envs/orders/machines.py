@@ -4,13 +4,13 @@ The file holds nothing but ``[[machines]]`` tables, so that it can be pasted any
 instance. Its version and the length of its period are in its first comment.
 """
 
-import json
 import re
 from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
+import tomli_w
 from pydantic import Field
 
 from ..errors import InputError
@@ -35,16 +35,13 @@ def spells(name: str, mean_up: float, mean_down: float) -> Machine:
 
 def dump_machines(machines: Iterable[Machine], period: timedelta | None) -> str:
     """Write machines as TOML."""
-    lines = ["# Machines, format 1." + (f" A period is {show_length(period)}." if period else "")]
-    for machine in machines:
-        fields = machine.model_dump(exclude_none=True)
-        lines += [
-            "",
-            "[[machines]]",
-            f"name = {json.dumps(fields.pop('name'), ensure_ascii=False)}",
-        ]
-        lines += [f"{key} = {value!r}" for key, value in fields.items()]
-    return "\n".join(lines) + "\n"
+    heading = "# Machines, format 1." + (f" A period is {show_length(period)}." if period else "")
+    # One table at a time, or tomli_w would write an inline array, which cannot be pasted anywhere.
+    tables = (
+        tomli_w.dumps({"name": machine.name} | machine.model_dump(exclude_none=True))
+        for machine in machines
+    )
+    return heading + "\n" + "".join(f"\n[[machines]]\n{table}" for table in tables)
 
 
 def read_machines(path: Path, period: timedelta | None = None) -> list[Machine]:

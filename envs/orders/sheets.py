@@ -19,7 +19,8 @@ Row = tuple[int, list[str]]  # the row's number as an editor shows it, and its c
 
 _INVISIBLE = re.compile(
     "\x1b\\[[0-9;]*m|"  # a terminal's colours
-    "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u2060\ufeff\ufffe\uffff]"
+    "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u2060\ufeff\ufffe\uffff]|"
+    r"[\ud800-\udfff]"  # halves of a character, which no file can hold
 )
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old .xls file or a workbook with a password",
