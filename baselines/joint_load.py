@@ -148,7 +148,7 @@ def _overload_by_program(
     """Find the largest multiple of demand that can be served, and check its dual proof."""
     resources = np.unique([r for queue in queues for r in queue.needs]).astype(int)
     on_machine = machines[:, None] == [queue.machine for queue in queues]
-    needs = model.needs[np.ix_(resources, [queue.items[0] for queue in queues])]
+    needs = model.needs[resources][:, [queue.items[0] for queue in queues]]
     share, count = situations.share[:, None], len(situations.share)
     work = np.array([queue.work for queue in queues])
     # A variable is the work of a queue in a situation, times the situation's share of time.
@@ -164,7 +164,7 @@ def _overload_by_program(
             np.append(np.zeros(len(most)), -1.0),
             matrix,
             columns=(np.zeros(len(most) + 1), np.append(most, np.inf)),
-            rows=(np.full(matrix.shape[0], -np.inf), np.append(0 * work, limits)),
+            rows=(np.full(len(work) + len(limits), -np.inf), np.append(0 * work, limits)),
         )
     except SolverError:
         solution = None

@@ -39,6 +39,10 @@ class _Guarded(io.TextIOBase):
     def encoding(self) -> str:  # pyright: ignore[reportIncompatibleVariableOverride]
         return getattr(self._stream, "encoding", None) or "utf-8"
 
+    @property
+    def closed(self) -> bool:  # libraries keep the stream, and ask this when Python exits
+        return self._stream is not None and self._stream.closed
+
     def _open_stream(self) -> TextIO:
         if self._stream is None:  # the process was started without it
             raise OSError(errno.EBADF, "it is closed")
