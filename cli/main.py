@@ -32,6 +32,7 @@ class _Notes(logging.Handler):
 def _plain_notes() -> Iterator[None]:
     """Show the package's notes, such as how a file was read, and warnings as plain lines."""
     notes = logging.getLogger("turnpike_gym")
+    fonts = logging.getLogger("matplotlib.font_manager")
     handler, level, show_in_full = _Notes(), notes.level, warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -42,13 +43,20 @@ def _plain_notes() -> Iterator[None]:
 
     notes.addHandler(handler)
     notes.setLevel(logging.INFO)
+    fonts.addFilter(_is_not_about_the_font_cache)
     warnings.showwarning = show
     try:
         yield
     finally:
         warnings.showwarning = show_in_full
+        fonts.removeFilter(_is_not_about_the_font_cache)
         notes.removeHandler(handler)
         notes.setLevel(level)
+
+
+def _is_not_about_the_font_cache(record: logging.LogRecord) -> bool:
+    """Matplotlib works without that cache, so failing to save it is no news to the user."""
+    return "font_manager cache" not in str(record.msg)
 
 
 def _build(names: Sequence[str]) -> typer.Typer:

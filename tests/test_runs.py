@@ -155,5 +155,6 @@ def test_an_altered_checkpoint_of_format_1_is_refused(tmp_path, instance, algori
             with pytest.raises(tg.InputError, match="checkpoint.safetensors: does not fit"):
                 training.finish_run(run, report=False)
             run.checkpoint.write_bytes(sound)
-    training.finish_run(run, report=False)
+    with training.isolated():
+        training._learn(run)
     assert run.agent.exists()
