@@ -14,6 +14,7 @@ from .analysis.comparison import Comparison, all_baselines, compare_policies
 from .analysis.evaluation import Evaluation, evaluate_policy
 from .analysis.facet import check_policy
 from .analysis.solving import Solved, solve_model
+from .analysis.standing import Standing
 from .analysis.verdict import FacetCheck, Thresholds
 from .baselines.optimum import try_optimum
 from .baselines.policy import Policy
@@ -140,7 +141,9 @@ def evaluate(
         Simulate even where an exact answer exists.
     """
     loaded = load_policy(policy, instance, **options)
-    return evaluate_policy(loaded, seed=seed, periods=periods, simulate=simulate)
+    return evaluate_policy(
+        loaded, seed=seed, periods=periods, standing=Standing(loaded, seed, simulate)
+    )
 
 
 def check_facet(

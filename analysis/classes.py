@@ -11,7 +11,8 @@ from ..baselines.machine import machine_turnpike
 from ..baselines.registry import make_baseline
 from ..envs.instance import SingleMachine
 from ..envs.model import Model
-from .exact import NotExact, PolicyChain, Unstable, policy_chains
+from .exact import NotExact, PolicyChain, policy_chains
+from .stability import Unstable
 
 SHOWN = 1e-4  # rarer inventories are left out of a law
 

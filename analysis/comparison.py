@@ -14,6 +14,7 @@ from .classes import best_classes
 from .evaluation import Evaluation, decision_time, evaluate_policy
 from .facet import check_policy, unstable_check
 from .rollouts import Estimate
+from .standing import Standing
 from .verdict import FacetCheck, Thresholds
 
 
@@ -115,9 +116,10 @@ def compare_policies(
     with progress.task("Scoring policies", len(policies)) as update:
         for done, (name, policy) in enumerate(policies.items()):
             update(done, name)
-            evaluation = evaluate_policy(policy, seed=seed, periods=periods)
+            standing = Standing(policy, seed)
+            evaluation = evaluate_policy(policy, seed=seed, periods=periods, standing=standing)
             if evaluation.stable or policy.model.finite:
-                facet = check_policy(policy, limits, seed=seed, periods=periods)
+                facet = check_policy(policy, limits, seed=seed, periods=periods, standing=standing)
             else:
                 facet = unstable_check(evaluation.method.removeprefix("unstable: "))
             scores[name] = evaluation, facet, decision_time(policy, seed) if timed else None

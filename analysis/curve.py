@@ -9,10 +9,11 @@ from ..baselines.bounds import lower_bound
 from ..baselines.optimum import try_optimum
 from ..baselines.policy import Policy
 from .evaluation import evaluate_policy, relative
-from .exact import NotExact, Unstable, policy_chains
+from .exact import NotExact, policy_chains
 from .facet import trace
 from .rollouts import Estimate, begin, play
 from .simulation import plan_budget
+from .stability import Unstable
 from .value_loss import exact_loss, turnpike_start
 
 _SHARE_OF_EVALUATION = 0.1  # of its periods
@@ -49,9 +50,9 @@ def _simulated(policy: Policy, steps: int) -> CurvePoint:
         cost, bound = Estimate.of(totals[0]), lower_bound(model).value
         return CurvePoint(steps, cost.mean, cost[1:], relative(cost.mean - bound, bound, model))
     start = turnpike_start(model)[None]
-    for own, turnpike, loss, distance in trace(policy, start, episodes, warm_up + length, 0):
-        measured = np.stack([own.cost - turnpike.cost, loss.sum(axis=2), distance])
-        totals += measured[:, max(warm_up - own.first, 0) :].sum(axis=1) / length
+    for run in trace(policy, start, episodes, warm_up + length, 0):
+        measured = np.stack([run.own.cost - run.turnpike.cost, run.loss.sum(axis=2), run.distance])
+        totals += measured[:, max(warm_up - run.own.first, 0) :].sum(axis=1) / length
     cost = Estimate.of(optimum.cost + totals[0])
     gap = relative(cost.mean - optimum.cost, optimum.cost, model)
     return CurvePoint(steps, cost.mean, cost[1:], gap, *totals[1:].mean(axis=1).tolist())

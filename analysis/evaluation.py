@@ -14,12 +14,13 @@ from ..baselines.optimum import OptimalPolicy, cost_floor, try_optimum
 from ..baselines.plans.policy import PlanPolicy
 from ..baselines.policy import Policy
 from ..envs.model import Model
-from .exact import NotExact, PolicyChain, Unstable, policy_chains
+from .exact import PolicyChain
 from .large_facet import hindsight_losses, witnessed_slack
 from .losses import Loss, exact_visits, sampled_visits, worst_states
 from .rollouts import Estimate, begin
 from .simulation import Budget, Sample, plan_budget, simulate, simulate_book
-from .stability import fails_to_recover
+from .stability import Unstable
+from .standing import Standing
 
 BOOK_EPISODES = 200  # where an order book has breakdowns, or its policy is random
 _SHARE_UNDER_PRICES = 0.1  # of the default periods
@@ -134,8 +135,6 @@ def against_bound(
 
 def _from_sample(policy: Policy, seed: int, periods: int | None, why: str) -> Evaluation:
     model, optimum = policy.model, try_optimum(policy.model)
-    if trouble := fails_to_recover(policy, seed):
-        raise Unstable(trouble)
     if optimum is None:
         bound = lower_bound(model)
         return against_bound(policy, bound, seed, periods, witnessed_slack(model, bound))
@@ -151,7 +150,7 @@ def _from_sample(policy: Policy, seed: int, periods: int | None, why: str) -> Ev
     return Evaluation(
         *(cost.mean, cost[1:], *_gaps(excess, optimum.cost, model)),
         *(optimum.cost, "optimum", False, True, method),
-        losses=worst_states(optimum, sampled_visits(model, sample)),
+        losses=worst_states(optimum, sampled_visits(model, sample.states, sample.work)),
         statistics=policy.summary(),
         sample=sample,
     )
@@ -194,21 +193,19 @@ def _unstable(model: Model, seed: int, reason: str) -> Evaluation:
 
 
 def evaluate_policy(
-    policy: Policy, *, seed: int = 0, periods: int | None = None, simulate: bool = False
+    policy: Policy, *, seed: int = 0, periods: int | None = None, standing: Standing | None = None
 ) -> Evaluation:
     """Evaluate exactly where that is possible, and otherwise by simulation."""
-    model = policy.model
+    model, standing = policy.model, standing or Standing(policy, seed)
     try:
         if model.finite:
             return _of_book(policy, seed)
         check_load(model)
-        why = "asked"
-        if not simulate and try_optimum(model) is not None:
-            try:
-                return _from_chains(policy, policy_chains(policy, seed))
-            except NotExact as reason:
-                why = str(reason)
-        return _from_sample(policy, seed, periods, why)
+        if standing.instability:
+            raise Unstable(standing.instability)
+        if standing.chains:
+            return _from_chains(policy, standing.chains)
+        return _from_sample(policy, seed, periods, standing.why_not_exact)
     except Unstable as reason:
         return _unstable(model, seed, str(reason))
 

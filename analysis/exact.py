@@ -15,15 +15,12 @@ from ..envs import progress
 from ..envs.chain import event_chain
 from ..envs.errors import TooLargeError
 from ..envs.model import Part
-from .stability import fails_to_recover
+from .stability import Unstable
+from .wording import describe_decision
 
 MAX_STATES = 4_000_000  # that a policy is asked about, for one part
 MACHINE_REACH = (1_024, 65_536)  # the least and the most backlog or stock that is examined
 _CHUNK = 32_768
-
-
-class Unstable(Exception):
-    """Backlog or stock grows without bound. The message says which."""
 
 
 class NotExact(Exception):
@@ -91,6 +88,17 @@ def _tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
     return table.reshape(-1, grid.size)
 
 
+def _culprit(grid: Grid, table: np.ndarray, inward: np.ndarray, outward: np.ndarray) -> str:
+    """Name the first cell along `outward` past which the policy's drift no longer leads back."""
+    pull = np.append(0, inward[outward].cumsum()[:-1])
+    cell = outward[np.argmax(pull >= pull.max() - 1e-9)]
+    events = np.arange(len(table))
+    states = grid.states(events, np.full(len(events), cell))
+    work = table[:, cell, None].astype(float)  # here an action's index is its work
+    wrong = grid.model.limits(states) - work if outward[-1] > outward[0] else work
+    return describe_decision(grid.model, states[wrong.argmax()], work[wrong.argmax()])
+
+
 def _machine_chain(policy: Policy, part: Part) -> PolicyChain:
     """Widen the line of inventories until the policy turns back from both ends, or never does."""
     model, (reach, furthest) = part.model, MACHINE_REACH
@@ -104,9 +112,11 @@ def _machine_chain(policy: Policy, part: Part) -> PolicyChain:
         drift = shares @ table - model.mean_work[0]  # here an action's index is its work
         runaway = None
         if cells.max() + grid.chain.demands.max() >= grid.size and drift[-256:].mean() <= 1e-12:
-            runaway = "the backlog grows without bound"
+            culprit = _culprit(grid, table, drift, np.arange(grid.start_cell, grid.size))
+            runaway = f"the backlog grows without bound; {culprit}"
         elif cells.min() == 0 and drift[:256].mean() >= -1e-12:
-            runaway = "the stock grows without bound"
+            culprit = _culprit(grid, table, -drift, np.arange(grid.start_cell, -1, -1))
+            runaway = f"the stock grows without bound; {culprit}"
         else:
             chain = PolicyChain(part, grid, table, markov.resting_law(grid, table, 0))
             if chain.resting[:, :64].sum() + chain.resting[:, -64:].sum() < 1e-16:
@@ -136,8 +146,11 @@ def _shop_chain(policy: Policy, part: Part, trouble: str | None) -> PolicyChain:
             return chain
 
 
-def policy_chains(policy: Policy, seed: int = 0) -> list[PolicyChain]:
-    """Return the policy's chain on each part, or raise `Unstable` or `NotExact`."""
+def policy_chains(policy: Policy, trouble: str | None = None) -> list[PolicyChain]:
+    """Return the policy's chain on each part, or raise `Unstable` or `NotExact`.
+
+    `trouble` is a backlog that a shop's policy does not work off. It counts if it is reached.
+    """
     model = policy.model
     if not policy.tabular:
         raise NotExact("the policy is random or slow")
@@ -148,7 +161,6 @@ def policy_chains(policy: Policy, seed: int = 0) -> list[PolicyChain]:
     try:
         for part in parts:
             check_size(part.model, np.full(part.model.n_items, 6), MAX_STATES)
-        trouble = fails_to_recover(policy, seed)
         return [_shop_chain(policy, part, trouble) for part in parts]
     except TooLargeError:
         raise NotExact("the policy's chain is too large") from None

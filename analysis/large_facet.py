@@ -27,7 +27,8 @@ from .rollouts import Estimate, begin, path, whole_cycles
 from .simulation import Budget, plan_budget
 from .stability import far_starts, transient
 from .value_loss import Quote, period_loss
-from .verdict import FacetCheck, StartResult, Thresholds, decide, split_loss
+from .verdict import Evidence, FacetCheck, StartResult, Thresholds, decide, split_loss
+from .wording import describe_decision
 
 _SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
 _RECORDED_VALUES = 2**25  # of states, at once
@@ -42,6 +43,7 @@ class Losses(NamedTuple):
     by_item: np.ndarray  # (episodes, items)
     off_facet: np.ndarray  # (episodes,)
     distance: np.ndarray  # (episodes,)
+    worst: str  # the decision that loses most
 
     @property
     def total(self) -> Estimate:
@@ -99,6 +101,7 @@ def hindsight_losses(
     periods = warm_up + length + whole_cycles(model, min(warm_up, length) / 4 + 2)
     group, counted = max(1, _RECORDED_VALUES // (periods * model.n_fields)), slice(warm_up, None)
     positions, rows = None if start is None else start[None], []
+    largest, worst = -np.inf, ""
     with progress.task("Pricing a policy's losses", episodes) as update:
         for index, first in enumerate(range(0, episodes, group)):
             size = min(group, episodes - first)
@@ -107,8 +110,15 @@ def hindsight_losses(
                 both = episode_loss(model, bound, run.states[:, k], run.work[:, k])
                 loss, distance = (figure[counted][:length] for figure in both)
                 rows.append((loss.mean(axis=0), (distance > far).mean(), distance.mean()))
+                # A period's loss includes that of its position, so blame the rise in the loss.
+                rise = np.diff(loss, axis=0).clip(0)
+                if rise.size and rise.max() > largest:
+                    largest, (period, item) = rise.max(), divmod(int(rise.argmax()), model.n_items)
+                    at = warm_up + 1 + period, k
+                    worst = describe_decision(model, run.states[at], run.work[at], item)
                 update(len(rows))
-    return Losses(*map(np.array, zip(*rows, strict=True)))
+    by_item, off_facet, distance = map(np.array, zip(*rows, strict=True))
+    return Losses(by_item=by_item, off_facet=off_facet, distance=distance, worst=worst)
 
 
 def witnessed_slack(model: Model, bound: Bound) -> float:
@@ -153,8 +163,26 @@ def check_large(
     results = [StartResult(name, x.total, Estimate.of(x.off_facet)) for name, x in losses.items()]
     first, usual = results[0], losses["empty start"]
     slack = min(first.value_loss.high, witnessed_slack(model, bound))
+    # The slack is unknown: all of it may explain a loss, or a period off the facet, or none of it.
+    explained = (1 + limits.max_loss) * slack
+    evidence = [
+        Evidence(
+            start=result.start,
+            excess=result.value_loss._replace(low=result.value_loss.low - explained),
+            off_facet=result.off_facet._replace(low=0.0),
+        )
+        for result in results
+    ]
+    doubt = (
+        f"the prices may miss the optimum by {slack:.4g} a period, which could explain the loss; "
+        "the loss is an upper bound on the policy's excess cost"
+    )
+    converged, note, failed = decide(evidence, limits, max(bound.value, cost_floor(model)), doubt)
+    if converged is False:
+        note += f"; before its loss rises most, {losses[results[failed].start].worst}"
     return FacetCheck(
-        *decide(results, limits, max(bound.value, cost_floor(model)), slack),
+        converged=converged,
+        note=note,
         value_loss=first.value_loss.mean,
         value_loss_ci95=first.value_loss[1:],
         off_facet=first.off_facet.mean,

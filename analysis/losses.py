@@ -12,7 +12,7 @@ import numpy as np
 from ..baselines.optimum import Optimum, cost_floor
 from ..envs.model import Model
 from .exact import PolicyChain
-from .simulation import Sample
+from .wording import describe_state, describe_work
 
 ROWS = 10
 
@@ -58,35 +58,27 @@ def exact_visits(model: Model, chains: list[PolicyChain]) -> Iterator[Visits]:
             yield Visits(index, states, work * 1.0, chain.law[events, cells])
 
 
-def sampled_visits(model: Model, sample: Sample) -> Iterator[Visits]:
-    """List the states of a simulation."""
-    count = len(sample.states)
-    return _by_part(model, sample.states, sample.work, np.full(count, 1 / count))
+def sampled_visits(model: Model, states: np.ndarray, work: np.ndarray) -> Iterator[Visits]:
+    """List the states of a simulation, (visits, fields), with the work done in them."""
+    return _by_part(model, states, work, np.full(len(states), 1 / len(states)))
 
 
-def describe_state(model: Model, state: np.ndarray) -> str:
-    """Put a state into a scheduler's words."""
-    if not model.has_orders:
-        return f"inventory {state[0]:g}, machine {'up' if state[1] else 'down'}"
-    words = [
-        f"{name} down"
-        for name, up in zip(model.machine_names, state[model.up], strict=True)
-        if not up
-    ]
-    for i, name in enumerate(model.item_names):
-        late, left = max(-state[i], 0), state[model.order_work][i] - max(state[i], 0)
-        facts = [f"{late:g} late"] * int(late > 0) + [f"{-left:g} ahead"] * int(left < 0)
-        facts += [f"{left:g} due in {state[model.due_in][i]:g}"] * int(left > 0)
-        words += [f"{name} {' and '.join(facts)}"] * bool(facts)
-    return f"period {state[model.phase]:g}: {', '.join(words) or 'no open work'}"
+def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+    """(batch,) The regret of each decision in whole units on the solver's grid, and 0 for others.
 
-
-def describe_work(model: Model, work: np.ndarray) -> str:
-    """Put an action into a scheduler's words."""
-    if not model.has_orders:
-        return f"obtain {work[0]:.3g}"
-    done = zip(model.item_names, work.round(2), strict=True)
-    return " + ".join(name if x == 1 else f"{x:g} {name}" for name, x in done if x) or "idle"
+    Its mean is at most the policy's excess cost. It shows a mistake when it is made, even one that
+    leads to a cost too rare for a sample to hold.
+    """
+    regret = np.zeros(len(states))
+    for part, solution in zip(optimum.model.parts, optimum.solutions, strict=True):
+        own, done = states[:, part.fields], work[:, part.items]
+        depth, grid = solution.grid.depth(own), solution.grid
+        known = (depth % 1 == 0) & (done % 1 == 0) & (depth >= done) & (depth <= grid.caps)
+        best = np.minimum(solution.work(own), depth)
+        rows = np.flatnonzero(known.all(axis=1) & (done != best).any(axis=1))
+        if len(rows):
+            regret[rows] += solution.regret(own[rows], done[rows])
+    return regret
 
 
 def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:

@@ -1,5 +1,6 @@
 """Running a policy on the evaluation events."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -72,14 +73,15 @@ def play(policy: Policy, simulator: Simulator, periods: int) -> Iterator[Stretch
     """Run a policy, and yield its path in stretches of bounded size."""
     model, batch = simulator.model, simulator.size
     length = max(1, min(_VALUES_PER_STRETCH // (batch * model.n_fields), 256))
-    policy.reset()
-    for first in range(0, periods, length):
-        count = min(length, periods - first)
+    decide = policy.start_episodes(simulator, periods)
+    pieces = -(-periods // length)  # of one length, so that the last is as telling as any
+    for first, end in itertools.pairwise(periods * k // pieces for k in range(pieces + 1)):
+        count = end - first
         states = np.empty((count + 1, batch, model.n_fields))
         work, cost = np.empty((count, batch, model.n_items)), np.empty((count, batch))
         states[0] = simulator.states
         for t in range(count):
-            period = simulator.work(policy.work(states[t]))
+            period = simulator.work(decide(states[t]))
             states[t + 1], work[t], cost[t] = simulator.states, period.work, period.cost
         due = work - np.diff(states[:, :, model.position], axis=0)
         yield Stretch(first, states[:-1], work, cost, due)

@@ -5,21 +5,30 @@ import numpy as np
 from ..baselines.load import settling_time
 from ..baselines.policy import Policy
 from ..envs.model import Model
-from .rollouts import Estimate, begin, play, whole_cycles
+from .rollouts import Estimate, Stretch, begin, play, whole_cycles
+from .wording import describe_decision
 
 PROBE_ORDERS = 40  # the depth of the probe in a shop, in mean orders per item
 PROBE_DEMAND = 300  # the same for the single machine, in periods of mean demand
 _LONGEST_PROBE = 20_000
 _ITEMS_PROBED_ALONE = 12
+_PROBE_EPISODES = 8
+_PROBE_SECONDS = 12  # a slow policy is probed less deeply
+
+
+class Unstable(Exception):
+    """Backlog or stock grows without bound. The message says which, and names a decision."""
 
 
 def far_starts(model: Model) -> dict[str, np.ndarray]:
     """Return a deep backlog and, where the model allows one, a surplus."""
-    if not model.has_orders:
-        depth = np.ceil(30 * np.maximum(model.mean_work, 1))
-        return {"backlog": -depth, "surplus": depth}
-    starts = {"backlog": -np.ceil(5 * model.mean_work)}
-    return starts | ({"surplus": model.build_ahead.copy()} if model.build_ahead.any() else {})
+    drawn_on = model.mean_work > 0  # stock that nothing draws on stays, whatever the policy does
+    if model.has_orders:
+        backlog, surplus = np.ceil(5 * model.mean_work), model.build_ahead * drawn_on
+    else:
+        backlog = np.ceil(30 * np.maximum(model.mean_work, 1))
+        surplus = backlog * drawn_on
+    return {"backlog": -backlog} | ({"surplus": surplus} if surplus.any() else {})
 
 
 def transient(model: Model, starts: dict[str, np.ndarray]) -> int:
@@ -37,17 +46,48 @@ def _runaway(model: Model, item: int | np.integer, position: float) -> str:
     return f"the {what} of {model.item_names[item]}" if model.has_orders else f"the {what}"
 
 
-def growth(model: Model, earlier: np.ndarray, later: np.ndarray) -> str | None:
+def _culprit(model: Model, stretch: Stretch, item: int, stock: bool) -> str:
+    """Name a decision far out that adds to an item's stock, or leaves its backlog waiting."""
+    states, work = (
+        stretch.states.reshape(-1, model.n_fields),
+        stretch.work.reshape(-1, model.n_items),
+    )
+    distance = states[:, item] if stock else -states[:, item]
+    wrong = work[:, item] if stock else model.limits(states)[:, item] - work[:, item]
+    far = distance >= distance.max() / 2
+    row = np.lexsort((distance, wrong * far))[-1]
+    return describe_decision(model, states[row], work[row], item)
+
+
+def growth(model: Model, earlier: np.ndarray, later: np.ndarray, last: Stretch) -> str | None:
     """Say what grows, given mean positions, (episodes, items), at a time and at twice that time.
 
-    A steady drift doubles a position, and even a driftless walk grows by 41%.
+    A steady drift doubles a position, and even a driftless walk grows by 41%. The decision that
+    is named comes from the `last` periods of the run.
     """
     rise = np.abs(later) - np.abs(earlier)
     sure = rise.mean(axis=0) >= 4 * rise.std(axis=0) / len(rise) ** 0.5
     large = rise.mean(axis=0) > np.maximum(0.25 * np.abs(earlier).mean(axis=0), 0.1)
-    for item in np.flatnonzero(sure & large):
-        return f"{_runaway(model, item, later[:, item].mean())} keeps growing"
+    for item in np.flatnonzero(sure & large).tolist():
+        position = later[:, item].mean()
+        culprit = _culprit(model, last, item, position > 0)
+        return f"{_runaway(model, item, position)} keeps growing; {culprit}"
     return None
+
+
+def _probe(policy: Policy) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the depth by item, the starts, and a quarter of the periods that they get."""
+    model = policy.model
+    usual = PROBE_ORDERS if model.has_orders else PROBE_DEMAND
+    for orders in (usual, usual / 2, usual / 4, usual / 8):
+        depth = np.ceil(model.mean_work * orders)
+        starts = [-depth] if model.has_orders else [-depth, depth]
+        if 1 < model.n_items <= _ITEMS_PROBED_ALONE and orders > usual / 8:
+            starts += list(-np.diag(depth))
+        quarter = whole_cycles(model, min(settling_time(model, depth), _LONGEST_PROBE / 4))
+        if 4 * quarter * len(starts) * _PROBE_EPISODES * policy.pace <= _PROBE_SECONDS:
+            break
+    return depth, np.array(starts), quarter
 
 
 def fails_to_recover(policy: Policy, seed: int) -> str | None:
@@ -58,26 +98,23 @@ def fails_to_recover(policy: Policy, seed: int) -> str | None:
     model = policy.model
     if policy.effort < 1:
         return None
-    depth = np.ceil(model.mean_work * (PROBE_ORDERS if model.has_orders else PROBE_DEMAND))
-    starts = [-depth] if model.has_orders else [-depth, depth]
-    if 1 < model.n_items <= _ITEMS_PROBED_ALONE:
-        starts += list(-np.diag(depth))
-    periods = whole_cycles(model, min(4 * settling_time(model, depth), _LONGEST_PROBE))
-    episodes, marks, near = 8, [], np.maximum(depth / 2, 1)
-    simulator = begin(model, seed, episodes, np.array(starts))
-    for _ in range(4):
-        for _ in play(policy, simulator, whole_cycles(model, periods / 4)):
-            pass
-        position = simulator.states[:, model.position].reshape(len(starts), episodes, -1)
-        marks.append(
-            np.minimum(position, 0 if model.has_orders else np.inf)
-        )  # orders cap the stock
-        if np.all(np.abs(marks[-1]) <= near):
-            return None
+    depth, starts, quarter = _probe(policy)
+    marks, near, stretch = [], np.maximum(depth / 2, 1), None
+    highest = 0 if model.has_orders else np.inf  # orders cap the stock
+    for stretch in play(policy, begin(model, seed, _PROBE_EPISODES, starts), 4 * quarter + 1):
+        now = stretch.first + np.arange(len(stretch.cost))
+        for states in stretch.states[(now % quarter == 0) & (now > 0)]:
+            position = states[:, model.position].reshape(len(starts), _PROBE_EPISODES, -1)
+            marks.append(np.minimum(position, highest))
+            if np.all(np.abs(marks[-1]) <= near):
+                return None
+    assert stretch is not None
     for middle, end in zip(np.abs(marks[1]), marks[3], strict=True):
         # An item may wait its turn while others are worked off, so the total decides.
         if Estimate.of((np.abs(end) - middle).sum(axis=1)).high >= 0:
-            for item in np.flatnonzero(np.abs(end).mean(axis=0) > near):
-                what = _runaway(model, item, end[:, item].mean())
-                return f"{what} is not worked off once it is large"
+            for item in np.flatnonzero(np.abs(end).mean(axis=0) > near).tolist():
+                position = end[:, item].mean()
+                culprit = _culprit(model, stretch, item, position > 0)
+                what = _runaway(model, item, position)
+                return f"{what} is not worked off once it is large; {culprit}"
     return None

@@ -73,7 +73,9 @@ def distance_over_time(policy: Policy) -> dict[str, np.ndarray]:
     runs = trace(
         policy, np.array(list(starts.values())), 64, min(transient(model, starts), 2_000), _SEED
     )
-    distance = np.concatenate([far for *_, far in runs]).reshape(-1, len(starts), 64).mean(axis=2)
+    distance = (
+        np.concatenate([run.distance for run in runs]).reshape(-1, len(starts), 64).mean(axis=2)
+    )
     return dict(zip(starts, distance.T, strict=True))
 
 

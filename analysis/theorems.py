@@ -75,7 +75,7 @@ def _theorem_2(name: str, seed: int) -> Record:
     highest = model.build_ahead if model.has_orders else 30
     starts = np.random.default_rng(seed).integers(-15, highest + 1, (_STARTS, model.n_items))
     runs = trace(OptimalPolicy(model), starts.astype(float), _EPISODES, periods, seed)
-    distance = np.concatenate([run[-1] for run in runs])
+    distance = np.concatenate([run.distance for run in runs])
     first, last = distance[:12].mean(), distance[-120:].mean()
     return _record(
         f"Theorem 2: distance to the facet in the end, on {name}",

@@ -7,12 +7,16 @@ from scipy import sparse
 
 from ..baselines import minima
 from ..baselines.markov import limiting_law
-from ..baselines.prices import Prices, supporting_prices
+from ..baselines.optimum import solve_optimum
+from ..baselines.prices import Prices, price_bound, supporting_prices
 from ..envs.model import Model
 from .exact import PolicyChain
 from .rollouts import Stretch
 
 _MAX_PAIRS = 1_500_000  # branches times cells, for an exact figure
+# By Markov's inequality, an optimal policy loses over k times the slack in at most 1/k of its
+# periods. This k leaves it half of the default share of 1%.
+WIDTH_IN_SLACKS = 200
 
 
 class Quote(NamedTuple):
@@ -49,24 +53,44 @@ class PriceTracker:
         self.model, self._prices = model, supporting_prices(model)
         self._nodes = [np.full(batch, prices.start) for prices in self._prices]
 
-    def judge(self, stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
-        """Return `period_loss` for the next stretch, with a leading axis of periods."""
-        loss, distance = np.zeros(stretch.work.shape), np.zeros(stretch.cost.shape)
+    def follow(self, stretch: Stretch) -> list[np.ndarray]:
+        """Return each part's branches, (periods, batch), on the events of the next stretch."""
+        followed = []
         for index, (part, prices) in enumerate(zip(self.model.parts, self._prices, strict=True)):
             chain, node = prices.chain, self._nodes[index]
-            states = stretch.states[:, :, part.fields].reshape(distance.size, -1)
-            events = chain.events.index(states).reshape(distance.shape)
+            states = stretch.states[:, :, part.fields].reshape(stretch.cost.size, -1)
+            events = chain.events.index(states).reshape(stretch.cost.shape)
             demand = np.searchsorted(chain.events.demands[:-1], stretch.due[:, :, 0] - 0.5)
-            branches = np.empty(distance.shape, np.int64)
+            branches = np.empty(stretch.cost.shape, np.int64)
             for t in range(len(branches)):
                 branches[t] = prices.branch(node, events[t])
                 node = chain.successor[branches[t], demand[t]]
             self._nodes[index] = node
-            work = stretch.work[:, :, part.items].reshape(distance.size, -1)
-            lost, far = period_loss(part.model, states, work, _quote(prices, branches.ravel()))
-            loss[:, :, part.items] = lost.reshape(*distance.shape, -1)
-            distance += far.reshape(distance.shape)
+            followed.append(branches)
+        return followed
+
+    def judge(
+        self, stretch: Stretch, followed: list[np.ndarray], chosen: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `period_loss` for the periods of a stretch that the mask `chosen` marks."""
+        states, work = stretch.states[chosen], stretch.work[chosen]
+        loss, distance = np.zeros(work.shape), np.zeros(len(work))
+        for part, prices, branches in zip(self.model.parts, self._prices, followed, strict=True):
+            quote = _quote(prices, branches[chosen])
+            lost, far = period_loss(part.model, states[:, part.fields], work[:, part.items], quote)
+            loss[:, part.items] = lost
+            distance += far
         return loss, distance
+
+
+def price_slack(model: Model) -> float:
+    """Return by how much the prices' bound misses the optimum: the optimal policy's mean loss."""
+    return max(solve_optimum(model).cost - price_bound(model), 0.0)
+
+
+def facet_width(model: Model) -> float:
+    """Return the loss up to which a period counts as on the facet, since the prices have slack."""
+    return WIDTH_IN_SLACKS * price_slack(model)
 
 
 def turnpike_start(model: Model) -> np.ndarray:
@@ -115,4 +139,5 @@ def exact_loss(policy: PolicyChain, far: float) -> tuple[float, float, float] | 
     mass = limiting_law(matrix, first)[origin] * chance
     states = grid.states(branches.event[branch], cell)
     loss, distance = period_loss(grid.model, states, work[:, None] * 1.0, _quote(prices, branch))
-    return float(mass @ loss[:, 0]), float(mass @ (distance > far)), float(mass @ distance)
+    off = (distance > far) & (loss[:, 0] > facet_width(grid.model))
+    return float(mass @ loss[:, 0]), float(mass @ off), float(mass @ distance)

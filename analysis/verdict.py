@@ -1,7 +1,7 @@
 """The result of a facet check, and the rule that decides it."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -9,8 +9,6 @@ from pydantic import Field
 from ..envs.fields import Real, Record
 from ..envs.model import Model
 from .rollouts import Estimate
-
-SUPPORTING = 1e-3  # prices whose bound is this close to the optimum, relatively, define the facet
 
 
 class Thresholds(Record):
@@ -103,38 +101,37 @@ def split_loss(model: Model, by_item: np.ndarray) -> dict[str, Any]:
     }
 
 
-def decide(
-    starts: list[StartResult], limits: Thresholds, optimum: float, slack: float
-) -> tuple[bool | None, str]:
-    """Return the verdict and its reason.
+class Evidence(NamedTuple):
+    """What one start shows, in the terms of the limits."""
 
-    `optimum` is the optimal cost, or a lower bound on it. A policy is rejected only for what the
-    `slack` of the prices cannot explain.
-    """
-    allowed, supporting = limits.max_loss * optimum, slack <= SUPPORTING * optimum
-    for result in starts:
-        loss, off = result.value_loss, result.off_facet
-        if loss.low - slack > allowed + (0 if supporting else limits.max_loss * slack):
-            return (
-                False,
-                f"from the {result.start}, it loses {loss.mean:.4g} a period; "
-                f"{allowed:.4g} is allowed",
-            )
-        if supporting and off.low > limits.max_off_facet:
-            return False, (
-                f"from the {result.start}, {off.mean:.2%} of periods are off the facet; "
+    start: str
+    excess: Estimate  # the value loss less the slack of the prices: the cost above the optimum
+    off_facet: Estimate
+
+
+class Decision(NamedTuple):
+    """A verdict, its reason, and the index of the start at which the policy fails."""
+
+    converged: bool | None
+    note: str
+    failed: int = 0
+
+
+def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: str) -> Decision:
+    """Hold each start against the limits. `doubt` is the note of an inconclusive verdict."""
+    allowed = limits.max_loss * optimum
+    for index, (start, excess, off) in enumerate(starts):
+        if excess.low > allowed:
+            reason = f"it loses {excess.mean:.4g} a period; {allowed:.4g} is allowed"
+        elif off.low > limits.max_off_facet:
+            reason = (
+                f"{off.mean:.2%} of periods are off the facet; "
                 f"{limits.max_off_facet:.2%} are allowed"
             )
-    if all(
-        r.value_loss.high <= allowed and r.off_facet.high <= limits.max_off_facet for r in starts
-    ):
-        return (
-            True,
-            "from every start, the loss and the share off the facet are within their limits",
-        )
-    if supporting:
-        return None, "an interval straddles its limit; more periods would settle it"
-    return None, (
-        f"the prices may miss the optimum by {slack:.4g} a period, which could explain the loss; "
-        "the loss is an upper bound on the policy's excess cost"
-    )
+        else:
+            continue
+        return Decision(False, f"from the {start}, {reason}", index)
+    if all(s.excess.high <= allowed and s.off_facet.high <= limits.max_off_facet for s in starts):
+        note = "from every start, the loss and the share off the facet are within their limits"
+        return Decision(True, note)
+    return Decision(None, doubt)

@@ -1,12 +1,14 @@
 """What every policy in the package is: a rule from states to work, with SB3's ``predict``."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..envs.errors import InputError
 from ..envs.model import Model
+from ..envs.simulator import Simulator
 from ..envs.spaces import to_actions
 
 
@@ -24,11 +26,17 @@ class Policy(ABC):
         Whether machines that share no resource are run without regard to each other.
     effort
         The share of the default simulation length that a slow policy can afford.
+    pace
+        The seconds that a decision takes, where that was measured. It too shortens simulations.
+    remembers
+        Whether the past may matter. Simulations then have fewer and longer episodes.
     """
 
     tabular = True
     separable = False
     effort = 1.0
+    pace = 0.0
+    remembers = False
 
     def __init__(self, model: Model, continuous: bool = False) -> None:
         self.model, self.continuous = model, continuous
@@ -39,6 +47,17 @@ class Policy(ABC):
 
     def reset(self) -> None:  # noqa: B027
         """Forget the past before a new batch of episodes. Most policies have nothing to forget."""
+
+    def start_episodes(
+        self, simulator: Simulator, periods: int
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Return what decides the next `periods` of a simulator's episodes, as `work` does."""
+        self.reset()
+        return self.work
+
+    def sampling(self) -> "Policy":
+        """Return the policy that draws its actions, if this one takes the likeliest of a law."""
+        return self
 
     def summary(self) -> dict[str, float | None]:
         """Return figures of the policy's own about the episodes since `reset`."""
@@ -51,11 +70,15 @@ class Policy(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
         action_masks: Any = None,
-    ) -> tuple[np.ndarray, None]:
+    ) -> tuple[np.ndarray, Any]:
         """Return ``(action, None)`` for one raw observation or a batch, as SB3's models do.
 
         The action is always feasible, so the other arguments are accepted and not needed.
         """
+        states = self._read(observation)
+        return self._answer(states, self.work(np.atleast_2d(states))), None
+
+    def _read(self, observation: Any) -> np.ndarray:
         states = np.asarray(observation, np.float64)
         if states.ndim not in (1, 2) or states.shape[-1] != self.model.n_fields:
             raise InputError(
@@ -63,7 +86,9 @@ class Policy(ABC):
             )
         if not np.isfinite(states).all():
             raise InputError("the observation holds NaN or infinity")
-        batch = np.atleast_2d(states)
-        work, _ = self.model.perform(batch, self.work(batch))
+        return states
+
+    def _answer(self, states: np.ndarray, request: np.ndarray) -> np.ndarray:
+        work, _ = self.model.perform(np.atleast_2d(states), request)
         actions = to_actions(self.model, work, self.continuous)
-        return (actions[0, ...] if states.ndim == 1 else actions), None
+        return actions[0, ...] if states.ndim == 1 else actions
