@@ -13,8 +13,7 @@ from .envs.registration import register_ids, register_instance
 if TYPE_CHECKING:
     from .agents.callback import GapCallback
     from .agents.vec_env import TurnpikeVecEnv
-    from .api import check_facet, compare, evaluate, load_policy, solve, train
-    from .baselines.mdp import to_mdp
+    from .api import check_facet, compare, evaluate, load_policy, solve, to_mdp, train
     from .envs.generator import generate_shop
     from .envs.instance import Shop, SingleMachine
     from .envs.loading import load_instance, save_instance
@@ -47,8 +46,7 @@ __all__ = [
 _HOMES = {
     ".agents.callback": ["GapCallback"],
     ".agents.vec_env": ["TurnpikeVecEnv"],
-    ".api": ["check_facet", "compare", "evaluate", "load_policy", "solve", "train"],
-    ".baselines.mdp": ["to_mdp"],
+    ".api": ["check_facet", "compare", "evaluate", "load_policy", "solve", "to_mdp", "train"],
     ".envs.generator": ["generate_shop"],
     ".envs.instance": ["Shop", "SingleMachine"],
     ".envs.loading": ["load_instance", "save_instance"],

@@ -1,21 +1,20 @@
 """The functions that take any policy by name, folder or object, and any instance."""
 
-import copy
 import os
 from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
-
-from .analysis.adapters import ExternalPolicy, import_policy
+from .analysis.adapting.external import adapt
+from .analysis.adapting.opening import import_object, model_of, open_instance
+from .analysis.adapting.stack import Stack
 from .analysis.comparison import Comparison, all_baselines, compare_policies
-from .analysis.evaluation import Evaluation, evaluate_policy
-from .analysis.facet import check_policy
+from .analysis.evaluation import Evaluation
+from .analysis.scoring import scoring
 from .analysis.solving import Solved, solve_model
-from .analysis.standing import Standing
 from .analysis.verdict import FacetCheck, Thresholds
+from .baselines import mdp
 from .baselines.optimum import try_optimum
 from .baselines.policy import Policy
 from .baselines.registry import baseline_names, is_baseline, make_baseline
@@ -30,10 +29,10 @@ if TYPE_CHECKING:
 _DEFAULTS = Thresholds()
 
 
-def _model_of(instance: Any) -> Model:
-    if isinstance(instance, gym.Env | gym.vector.VectorEnv):
-        instance = getattr(instance.unwrapped, "model", instance)
-    return load_model(instance)
+def _open(instance: Any) -> tuple[Model | None, Stack | None]:
+    """Return the model, and the environment if the instance was given as one."""
+    opened = None if instance is None else open_instance(instance)
+    return opened and model_of(opened), opened if isinstance(opened, Stack) else None
 
 
 def _is_run(policy: Any) -> bool:
@@ -41,7 +40,8 @@ def _is_run(policy: Any) -> bool:
     return isinstance(policy, str | os.PathLike) and not named and os.path.isdir(policy)
 
 
-def _from_text(text: str, model: Model, continuous: bool | None, normalize: Any) -> Policy:
+def _from_text(text: str, model: Model) -> Any:
+    """Return one of the package's policies, or the user's object."""
     if text == "pretrained":
         from .agents.runs import pretrained
 
@@ -49,7 +49,7 @@ def _from_text(text: str, model: Model, continuous: bool | None, normalize: Any)
     if is_baseline(text):
         return make_baseline(text, model)
     if ":" in text and not Path(text).drive:
-        return load_policy(import_policy(text), model, continuous=continuous, normalize=normalize)
+        return import_object(text)
     if text.endswith((".zip", ".pkl", ".pt", ".pth")):
         raise InputError(
             f"{text}: such a file can run code when it is opened; load it in a module of your own "
@@ -60,7 +60,12 @@ def _from_text(text: str, model: Model, continuous: bool | None, normalize: Any)
 
 
 def load_policy(
-    policy: Any, instance: Any = None, *, continuous: bool | None = None, normalize: Any = None
+    policy: Any,
+    instance: Any = None,
+    *,
+    continuous: bool | None = None,
+    normalize: Any = None,
+    deterministic: bool = True,
 ) -> Policy:
     """Return a policy with SB3's ``predict``, for one raw observation or a batch.
 
@@ -70,40 +75,63 @@ def load_policy(
         A baseline's name, ``"pretrained"``, a run folder, ``"module:callable"``, a function of one
         observation, an object with ``predict`` such as an SB3 model, or a TorchRL policy.
     instance
-        A preset's name, a path, an instance or an environment. A run folder brings its own.
+        A preset's name, a path or an instance; or an environment of any kind, its id, or a function
+        or ``"module:callable"`` that makes it. A policy of your own acts through the environment's
+        wrappers. A run folder brings its own instance.
     continuous
         Whether actions are those of the continuous environment. By default they are if the
         environment given, or the agent, is continuous.
     normalize
         The ``VecNormalize``, or the function of a batch of observations, that an agent of your own
         was trained through.
+    deterministic
+        False makes a stochastic agent draw its actions.
     """
-    if continuous is None and isinstance(instance, gym.Env | gym.vector.VectorEnv):
-        continuous = getattr(instance.unwrapped, "continuous", None)
-    model = None if instance is None else _model_of(instance)
+    model, stack = _open(instance)
+    if continuous is None and stack is not None:
+        continuous = stack.continuous
+    while isinstance(policy, str | os.PathLike) and not _is_run(policy) and model is not None:
+        policy = _from_text(str(policy), model)
+    if _is_run(policy):
+        from .agents.runs import open_run
+
+        policy = open_run(policy).policy(model)
     if isinstance(policy, Policy):
         if model not in (None, policy.model):
             raise InputError("this policy was loaded for another instance")
-        loaded = policy if continuous is None else copy.copy(policy)
-    elif _is_run(policy):
-        from .agents.runs import open_run
-
-        loaded = open_run(policy).policy(model)
+        loaded = policy if continuous is None else policy.for_actions(continuous)
     elif model is None:
         raise InputError(
             f"the policy {policy!r} needs an instance, such as one of {preset_names()}"
         )
-    elif isinstance(policy, str | os.PathLike):
-        loaded = _from_text(str(policy), model, continuous, normalize)
     else:
         if hasattr(policy, "in_keys") and hasattr(policy, "out_keys"):
             from .agents.torchrl import TorchRlAgent
 
-            policy = TorchRlAgent(policy, model, continuous)
-        loaded = ExternalPolicy(model, policy, continuous, normalize)
-    if continuous is not None:
-        loaded.continuous = continuous
-    return loaded
+            policy = TorchRlAgent(
+                policy, model, continuous, stack if stack and stack.active else None
+            )
+        loaded = adapt(policy, model, stack, continuous, normalize)
+    return loaded if deterministic else loaded.sampling()
+
+
+def to_mdp(instance: Any) -> mdp.MDP:
+    """Write an instance out as a finite Markov decision process, and solve it.
+
+    The backlog is cut so deep that the optimal cost moves by about a millionth of itself or less.
+
+    Parameters
+    ----------
+    instance
+        As for `load_policy`. An environment's wrappers are no part of the process.
+
+    Raises
+    ------
+    InputError
+        For an order book, an overloaded instance, or one past 2 million states or 50 million
+        entries of the transition matrices.
+    """
+    return mdp.to_mdp(model_of(open_instance(instance)))
 
 
 def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
@@ -112,7 +140,7 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     For a shop too large to solve, the result is the best known policy and a sampled bound, which
     `time_limit`, in seconds, cuts short.
     """
-    model = _model_of(instance)
+    model = model_of(open_instance(instance))
     large = model.instance.model == "tardiness" and try_optimum(model) is None
     agents = {"pretrained": load_policy("pretrained", model)} if large else {}
     return solve_model(model, agents, time_limit)
@@ -140,10 +168,10 @@ def evaluate(
     simulate
         Simulate even where an exact answer exists.
     """
-    loaded = load_policy(policy, instance, **options)
-    return evaluate_policy(
-        loaded, seed=seed, periods=periods, standing=Standing(loaded, seed, simulate)
-    )
+    model, stack = _open(instance)
+    loaded = load_policy(policy, stack or model, **options)
+    with scoring(loaded, stack, seed=seed, periods=periods, simulate=simulate) as scorer:
+        return scorer.evaluation
 
 
 def check_facet(
@@ -165,9 +193,10 @@ def check_facet(
     """
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = validate(Thresholds, given, "thresholds")
-    return check_policy(
-        load_policy(policy, instance, **options), limits, seed=seed, periods=periods
-    )
+    model, stack = _open(instance)
+    loaded = load_policy(policy, stack or model, **options)
+    with scoring(loaded, stack, seed=seed, periods=periods) as scorer:
+        return scorer.check(limits)
 
 
 def compare(
@@ -182,7 +211,9 @@ def compare(
 
     `policies` is a list of what `load_policy` takes, or a mapping from labels to such.
     """
-    model = _model_of(instance)
+    model, stack = _open(instance)
+    if model is None:
+        raise InputError("compare needs an instance")
     if not isinstance(policies, Mapping):
         listed = [policies] if isinstance(policies, str) else list(policies)
         if not listed:
@@ -197,8 +228,10 @@ def compare(
             policies[label if label not in policies else f"{label} ({len(policies) + 1})"] = policy
     if not policies:
         raise InputError("the mapping of policies is empty")
-    loaded = {label: load_policy(policy, model, **options) for label, policy in policies.items()}
-    return compare_policies(loaded, seed=seed, periods=periods)
+    loaded = {
+        label: load_policy(policy, stack or model, **options) for label, policy in policies.items()
+    }
+    return compare_policies(loaded, stack=stack, seed=seed, periods=periods)
 
 
 def train(
@@ -229,7 +262,7 @@ def train(
     tensorboard
         Whether to write the learning curve for TensorBoard too.
     """
-    model = None if instance is None else _model_of(instance)
+    model, _ = _open(instance)
     if tensorboard and find_spec("tensorboard") is None:
         raise InputError("TensorBoard is not installed; install turnpike-gym's extra `tensorboard`")
     if resume and out is None:

@@ -51,6 +51,7 @@ nav:
       - theory/learner.md
   - Results:
       - results/policies.md
+      - results/verdicts.md
       - results/agents.md
       - results/speed.md
       - results/bounds.md

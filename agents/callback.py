@@ -1,11 +1,12 @@
 """A callback that follows the gap and the value loss during the user's own SB3 training."""
 
-from typing import Any
+import warnings
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from ..analysis.adapters import ExternalPolicy
+from ..analysis.adapting.external import adapt
 from ..analysis.curve import CurvePoint, curve_point
+from ..envs import progress
 from ..envs.errors import InputError
 from ..envs.loading import InstanceLike
 from ..envs.model import Model, load_model
@@ -14,7 +15,8 @@ from ..envs.model import Model, load_model
 class GapCallback(BaseCallback):
     """Logs ``turnpike/average_cost``, ``gap``, ``value_loss`` and ``distance``.
 
-    It only watches: it uses events of its own, and never stops training.
+    It only watches: it uses events of its own, and never stops training. The agent is scored
+    through the wrappers of its training environment, which are left as they were.
 
     Parameters
     ----------
@@ -53,10 +55,12 @@ class GapCallback(BaseCallback):
 
     def _measure(self) -> None:
         assert self._scored is not None
-        network: Any = self.model.policy
-        self._last, training = self.num_timesteps, network.training
-        point = curve_point(ExternalPolicy(self._scored, self.model), self.num_timesteps)
-        network.set_training_mode(training)
+        self._last = self.num_timesteps
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the policy is run through")  # as it is meant to be
+            policy = adapt(self.model, self._scored)
+        with progress.showing(None):
+            point = curve_point(policy, self.num_timesteps)
         self.history.append(point)
         for name, value in point.figures().items():
             self.logger.record(f"turnpike/{name}", value)

@@ -1,5 +1,6 @@
 """Stable-Baselines3's algorithms as learners, on the training environment."""
 
+import copy
 import inspect
 from typing import Annotated, Any, ClassVar
 
@@ -63,7 +64,7 @@ class _MaskableTwinned(_Twinned, MaskableRolloutBuffer):  # type: ignore[misc]
 
 
 class Sb3Policy(Policy):
-    """The deterministic policy of an SB3 network."""
+    """The policy of an SB3 network: its likeliest action, unless it is `sampling`."""
 
     def __init__(
         self, model: Model, features: Features, network: Any, continuous: bool, masked: bool
@@ -72,10 +73,17 @@ class Sb3Policy(Policy):
         self._features, self._network, self._masked = features, network, masked
         self._real = continuous
 
+    def sampling(self) -> Policy:
+        drawing = copy.copy(self)
+        drawing.tabular = False
+        return drawing
+
     def work(self, states: np.ndarray) -> np.ndarray:
         model = self._features.model
         masks = {"action_masks": useful_choices(model, states)} if self._masked else {}
-        actions, _ = self._network.predict(self._features(states), deterministic=True, **masks)
+        actions, _ = self._network.predict(
+            self._features(states), deterministic=self.tabular, **masks
+        )
         if model.has_orders and actions.ndim == 1:
             actions = wrappers.unflatten_actions(model, actions)
         return model.perform(states, spaces.to_request(model, actions, self._real, len(states)))[0]

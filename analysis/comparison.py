@@ -10,11 +10,11 @@ from ..baselines.policy import Policy
 from ..baselines.registry import baseline_names, make_baseline
 from ..envs import progress
 from ..envs.model import Model
+from .adapting.stack import Stack
 from .classes import best_classes
-from .evaluation import Evaluation, decision_time, evaluate_policy
-from .facet import check_policy, unstable_check
+from .evaluation import Evaluation
 from .rollouts import Estimate
-from .standing import Standing
+from .scoring import scoring
 from .verdict import FacetCheck, Thresholds
 
 
@@ -91,6 +91,8 @@ def _difference(model: Model, own: Evaluation, other: Evaluation) -> Estimate | 
         return None
     if own is other or (own.exact and other.exact):
         return Estimate.exactly(own.average_cost - other.average_cost)
+    if any(not result.exact and result.sample is None for result in (own, other)):
+        return None  # its events were its own
     if not model.finite and (own.exact or other.exact):
         # The estimate is already paired with the optimum, and the exact cost adds no error.
         low, high = (a - b for a, b in zip(own.ci95 or (), (other.ci95 or ())[::-1], strict=True))
@@ -107,22 +109,19 @@ def compare_policies(
     policies: Mapping[str, Policy],
     limits: Thresholds | None = None,
     *,
+    stack: Stack | None = None,
     seed: int = 0,
     periods: int | None = None,
     timed: bool = True,
 ) -> Comparison:
-    """Evaluate and check policies of one instance."""
+    """Evaluate and check policies of one instance. `stack` is the environment that was named."""
     scores = {}
     with progress.task("Scoring policies", len(policies)) as update:
         for done, (name, policy) in enumerate(policies.items()):
             update(done, name)
-            standing = Standing(policy, seed)
-            evaluation = evaluate_policy(policy, seed=seed, periods=periods, standing=standing)
-            if evaluation.stable or policy.model.finite:
-                facet = check_policy(policy, limits, seed=seed, periods=periods, standing=standing)
-            else:
-                facet = unstable_check(evaluation.method.removeprefix("unstable: "))
-            scores[name] = evaluation, facet, decision_time(policy, seed) if timed else None
+            with scoring(policy, stack, seed=seed, periods=periods) as scorer:
+                evaluation, facet = scorer.evaluation, scorer.check(limits)
+                scores[name] = evaluation, facet, scorer.decision_time() if timed else None
     # The upper end of the interval, so that a short lucky run does not become the yardstick.
     worst_case = {name: (score[0].ci95 or (0, float("inf")))[1] for name, score in scores.items()}
     best = next(

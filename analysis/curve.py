@@ -8,11 +8,13 @@ import numpy as np
 from ..baselines.bounds import lower_bound
 from ..baselines.optimum import try_optimum
 from ..baselines.policy import Policy
-from .evaluation import evaluate_policy, relative
+from .adapting.external import ExternalPolicy
+from .evaluation import relative
 from .exact import NotExact, policy_chains
 from .facet import trace
 from .rollouts import Estimate, begin, play
-from .simulation import plan_budget
+from .scoring import scoring
+from .simulation import budget_for
 from .stability import Unstable
 from .value_loss import exact_loss, turnpike_start
 
@@ -42,7 +44,9 @@ class CurvePoint(NamedTuple):
 def _simulated(policy: Policy, steps: int) -> CurvePoint:
     model, optimum = policy.model, try_optimum(policy.model)
     effort = _SHARE_OF_EVALUATION * min(1, 12 / model.n_items)
-    episodes, warm_up, length = plan_budget(model, None, effort)
+    episodes, warm_up, length = budget_for(
+        policy, None, effort / policy.effort, runs=round(1 / effort)
+    )
     totals = np.zeros((3, episodes))
     if optimum is None:
         for own in play(policy, begin(model, 0, episodes), warm_up + length):
@@ -60,11 +64,19 @@ def _simulated(policy: Policy, steps: int) -> CurvePoint:
 
 def curve_point(policy: Policy, steps: int) -> CurvePoint:
     """Measure a policy: exactly on the single machine if possible, or else by a short run."""
+    # Through a user's wrappers, the trial that an exact figure needs is too long for every point.
+    hurried = isinstance(policy, ExternalPolicy) and not policy.stack.is_known
+    with scoring(policy, simulate=hurried) as scorer:
+        with scorer.watching():
+            if not policy.model.finite and scorer.change is None:
+                return _endless(scorer.subject, steps)
+        result = scorer.evaluation
+    cost = result.average_cost if result.stable else None
+    return CurvePoint(steps, cost, result.ci95, result.gap, exact=result.exact)
+
+
+def _endless(policy: Policy, steps: int) -> CurvePoint:
     model = policy.model
-    if model.finite:
-        result = evaluate_policy(policy)
-        cost = result.average_cost if result.stable else None
-        return CurvePoint(steps, cost, result.ci95, result.gap, exact=result.exact)
     if not model.has_orders:
         with suppress(NotExact):
             try:

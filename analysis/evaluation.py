@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -13,12 +13,14 @@ from ..baselines.load import check_load
 from ..baselines.optimum import OptimalPolicy, cost_floor, try_optimum
 from ..baselines.plans.policy import PlanPolicy
 from ..baselines.policy import Policy
+from ..baselines.prices import price_bound
 from ..envs.model import Model
+from .adapting.examined import Examined
 from .exact import PolicyChain
 from .large_facet import hindsight_losses, witnessed_slack
 from .losses import Loss, exact_visits, sampled_visits, worst_states
 from .rollouts import Estimate, begin
-from .simulation import Budget, Sample, plan_budget, simulate, simulate_book
+from .simulation import SIMULATION_SECONDS, Budget, Sample, budget_for, simulate, simulate_book
 from .stability import Unstable
 from .standing import Standing
 
@@ -36,8 +38,8 @@ class Evaluation:
         The long-run cost per period (for an order book, the total cost) and its 95% interval.
         Infinite if the policy is unstable.
     gap, gap_ci95
-        The excess over `reference`, as a fraction of it. None if the policy is unstable, or if it
-        exceeds a reference of 0.
+        The excess over `reference`, as a fraction of it. None if the policy is unstable, if it
+        exceeds a reference of 0, or if its environment changes the problem; `method` says which.
     reference, reference_kind
         The ``"optimum"``. For a shop too large to solve, a ``"lower bound"``: then `gap` is the
         most that the true gap can be, and `gap_ci95` reaches down to the least. For an order book,
@@ -114,7 +116,7 @@ def against_bound(
     `slack` is the most by which the bound's estimate is known to miss the optimum.
     """
     model = policy.model
-    budget = plan_budget(model, periods, policy.effort * _SHARE_UNDER_PRICES)
+    budget = budget_for(policy, periods, _SHARE_UNDER_PRICES)
     losses = hindsight_losses(policy, bound, budget, seed).by_item.sum(axis=1)
     loss = Estimate.of(losses)
     cost, half = (
@@ -138,14 +140,20 @@ def _from_sample(policy: Policy, seed: int, periods: int | None, why: str) -> Ev
     if optimum is None:
         bound = lower_bound(model)
         return against_bound(policy, bound, seed, periods, witnessed_slack(model, bound))
-    budget = plan_budget(model, periods, policy.effort)
+    budget = budget_for(policy, periods)
     sample = simulate(policy, seed, budget)
     cost = Estimate.of(sample.costs)
     method = f"simulated for {sample.periods:,} periods, as {why}"
     if not isinstance(policy, OptimalPolicy):
         differences = sample.costs - _optimal_costs(model, seed, budget)
-        cost = Estimate.of(optimum.cost + differences)
+        sample = replace(sample, costs=optimum.cost + differences)
+        cost = Estimate.of(sample.costs)
         method += "; paired with the optimal policy on the same events"
+    # Five standard errors. Fractional work may beat the optimum, but never the prices' bound.
+    hopeless = cost.mean + 2.5 * (cost.high - cost.mean) + 1e-9 * optimum.cost
+    if hopeless < optimum.cost - optimum.error and hopeless < price_bound(model):
+        note = "with no gap, as it costs less than any policy can that does not see the future"
+        return without_gap(model, seed, cost, f"{method}; {note}")
     excess = Estimate(*(value - optimum.cost for value in cost))
     return Evaluation(
         *(cost.mean, cost[1:], *_gaps(excess, optimum.cost, model)),
@@ -164,14 +172,16 @@ def _plan_costs(model: Model, seed: int, episodes: int) -> np.ndarray:
 def _of_book(policy: Policy, seed: int) -> Evaluation:
     model = policy.model
     reliable = bool(np.all(model.uptime == 1))
-    many = max(8, min(BOOK_EPISODES, 50 * BOOK_EPISODES // model.n_items))
-    costs = simulate_book(policy, seed, (2 if policy.tabular else many) if reliable else many)
-    exact = reliable and policy.tabular and costs[0] == costs[1]
-    if not exact and len(costs) < many:
-        costs = simulate_book(policy, seed, many)
+    many = min(BOOK_EPISODES, 50 * BOOK_EPISODES // model.n_items)
+    seconds = policy.pace * 2 * model.mean_work.sum() / model.n_machines  # of an episode, roughly
+    many = max(8, min(many, 2 ** int(np.log2(1 + SIMULATION_SECONDS / max(seconds, 1e-6)))))
+    exact = reliable and policy.tabular
+    costs = simulate_book(policy, seed, 1 if exact else many)
     plan = _plan_costs(model, seed, 1 if reliable else many)
     cost, reference = Estimate.of(costs), float(plan.mean())
     method = "exact, as nothing is random" if exact else f"simulated for {len(costs)} episodes"
+    if reliable and not exact and isinstance(policy, Examined):
+        method += f", as {policy.doubt}"
     return Evaluation(
         *(cost.mean, cost[1:], *_gaps(Estimate.of(costs - plan), reference, model)),
         *(reference, "plan", bool(exact), True, method),
@@ -179,7 +189,8 @@ def _of_book(policy: Policy, seed: int) -> Evaluation:
     )
 
 
-def _unstable(model: Model, seed: int, reason: str) -> Evaluation:
+def without_gap(model: Model, seed: int, cost: Estimate | None, method: str) -> Evaluation:
+    """Return a cost that cannot be held against the reference. None is that of instability."""
     optimum = try_optimum(model)
     if optimum is not None:
         reference, kind = optimum.cost, "optimum"
@@ -188,7 +199,15 @@ def _unstable(model: Model, seed: int, reason: str) -> Evaluation:
     else:
         reference, kind = lower_bound(model).value, "lower bound"
     return Evaluation(
-        np.inf, None, None, None, reference, kind, False, False, f"unstable: {reason}"
+        average_cost=np.inf if cost is None else cost.mean,
+        ci95=None if cost is None else cost[1:],
+        gap=None,
+        gap_ci95=None,
+        reference=reference,
+        reference_kind=kind,
+        exact=False,
+        stable=cost is not None,
+        method=method,
     )
 
 
@@ -207,7 +226,7 @@ def evaluate_policy(
             return _from_chains(policy, standing.chains)
         return _from_sample(policy, seed, periods, standing.why_not_exact)
     except Unstable as reason:
-        return _unstable(model, seed, str(reason))
+        return without_gap(model, seed, None, f"unstable: {reason}")
 
 
 def decision_time(policy: Policy, seed: int = 0) -> float:

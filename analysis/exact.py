@@ -8,13 +8,14 @@ import numpy as np
 from ..baselines import markov
 from ..baselines.grid import Grid, check_size
 from ..baselines.load import settling_time
-from ..baselines.optimum import cost_floor, solve_part
+from ..baselines.optimum import cost_floor, solve_part, try_optimum
 from ..baselines.policy import Policy
 from ..baselines.sweeps import iterate_law
 from ..envs import progress
 from ..envs.chain import event_chain
 from ..envs.errors import TooLargeError
 from ..envs.model import Part
+from .adapting.examined import Examined
 from .stability import Unstable
 from .wording import describe_decision
 
@@ -70,22 +71,32 @@ def _ask(
 
 def _tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
     table = np.empty(len(grid.chain.events) * grid.size, np.int16)
+    if isinstance(policy, Examined) and len(table) > policy.most_states:
+        raise NotExact(f"the policy is too slow to be asked about {len(table):,} states")
     policy.reset()
     with progress.task(f"Asking the policy about {len(table):,} states", len(table)) as update:
         for first in range(0, len(table), _CHUNK):
             indices = np.arange(first, min(first + _CHUNK, len(table)))
             table[indices] = _ask(policy, part, grid, *np.divmod(indices, grid.size))
             update(first)
-            if not policy.tabular:
-                raise NotExact("the policy has a memory")
-    # A policy that is random, or has a memory, answers otherwise when it is asked again.
+    table = table.reshape(-1, grid.size)
+    if isinstance(policy, Examined):
+        _hold_against_trial(policy, part, grid, table)
+    return table
+
+
+def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndarray) -> None:
+    """Require the table to say what the policy did in its trial, and says when asked again."""
+    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.items]
+    depth = grid.depth(states)
+    inside = ((depth >= 0) & (depth <= grid.caps)).all(axis=1)
+    listed = table[grid.chain.index(states[inside]), depth[inside].astype(int) @ grid.strides]
     rng = np.random.default_rng(0)
-    near = np.flatnonzero(np.abs(grid.cells - grid.cells[grid.start_cell]).max(axis=1) <= 6)
-    cells = np.concatenate([rng.choice(near, 1_500), rng.integers(grid.size, size=500)])
-    events = rng.integers(len(grid.chain.events), size=len(cells))
-    if np.any(_ask(policy, part, grid, events, cells) != table[events * grid.size + cells]):
-        raise NotExact("the policy is not a fixed function of the observation")
-    return table.reshape(-1, grid.size)
+    events, cells = (rng.integers(size, size=2_000) for size in table.shape)
+    agrees = np.array_equal(grid.actions[listed], work[inside])
+    if not agrees or np.any(_ask(policy, part, grid, events, cells) != table[events, cells]):
+        policy.distrust("the policy is not a fixed function of the observation: it left its table")
+        raise NotExact(policy.doubt)
 
 
 def _culprit(grid: Grid, table: np.ndarray, inward: np.ndarray, outward: np.ndarray) -> str:
@@ -146,6 +157,27 @@ def _shop_chain(policy: Policy, part: Part, trouble: str | None) -> PolicyChain:
             return chain
 
 
+def _shop_parts(policy: Policy) -> list[Part]:
+    """Return the parts that each get a chain. Raises `TooLargeError` if one cannot fit."""
+    model = policy.model
+    whole = Part(model, np.arange(model.n_fields), np.arange(model.n_items))
+    parts = model.parts if policy.separable else [whole]
+    for part in parts:
+        check_size(part.model, np.full(part.model.n_items, 6), MAX_STATES)
+    return parts
+
+
+def may_be_exact(policy: Policy) -> bool:
+    """Tell whether the model is one on which this policy could get an exact cost."""
+    model = policy.model
+    if model.finite:
+        return bool(np.all(model.uptime == 1))
+    try:
+        return (not model.has_orders or bool(_shop_parts(policy))) and bool(try_optimum(model))
+    except TooLargeError:
+        return False
+
+
 def policy_chains(policy: Policy, trouble: str | None = None) -> list[PolicyChain]:
     """Return the policy's chain on each part, or raise `Unstable` or `NotExact`.
 
@@ -153,14 +185,11 @@ def policy_chains(policy: Policy, trouble: str | None = None) -> list[PolicyChai
     """
     model = policy.model
     if not policy.tabular:
-        raise NotExact("the policy is random or slow")
+        is_examined = isinstance(policy, Examined)
+        raise NotExact(policy.doubt if is_examined else "the policy is random or slow")
     if not model.has_orders:
         return [_machine_chain(policy, model.parts[0])]
-    whole = Part(model, np.arange(model.n_fields), np.arange(model.n_items))
-    parts = model.parts if policy.separable else [whole]
     try:
-        for part in parts:
-            check_size(part.model, np.full(part.model.n_items, 6), MAX_STATES)
-        return [_shop_chain(policy, part, trouble) for part in parts]
+        return [_shop_chain(policy, part, trouble) for part in _shop_parts(policy)]
     except TooLargeError:
         raise NotExact("the policy's chain is too large") from None

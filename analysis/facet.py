@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..baselines.load import check_load
-from ..baselines.optimum import Optimum, cost_floor, solve_optimum, try_optimum
+from ..baselines.optimum import OptimalPolicy, Optimum, cost_floor, solve_optimum, try_optimum
 from ..baselines.policy import Policy
 from ..baselines.prices import price_bound
 from ..envs import progress
@@ -58,7 +58,8 @@ def trace(
         play(policy, own, periods), play(optimal, turnpike, periods), strict=True
     ):
         followed = tracker.follow(run)
-        loss, distance, excess = np.zeros(run.work.shape), *np.zeros((2, *run.cost.shape))
+        loss = np.zeros(run.work.shape)
+        distance, excess = np.zeros(run.cost.shape), np.zeros(run.cost.shape)
         judged = np.zeros(run.cost.shape, bool)
         judged[max(skip - run.first, 0) :] = True
         if judged.any():
@@ -165,8 +166,31 @@ def _blame(loss: Loss) -> str:
     )
 
 
+def _blind_spot(optimum: Optimum, limits: Thresholds, periods: int) -> str | None:
+    """Say so if twice the allowed loss could hide in states that a sample is likely to miss.
+
+    That happens where the optimum itself is made of rare events. What has not occurred in n periods
+    may still occur in 3 of every n, and a mistake is taken to make one unit late for one period.
+    """
+    model = optimum.model
+    if optimum.cost <= 1e-4 * cost_floor(model) or limits.max_loss == 0:
+        return None
+    needed = 3 * model.weight.max() / (2 * limits.max_loss * optimum.cost)
+    if periods >= needed:
+        return None
+    return (
+        "no loss past the limit was seen, but the optimum is so small that one could hide in rare "
+        f"states; it takes about {float(f'{needed:.1g}'):,.0f} periods to tell"
+    )
+
+
 def _simulated(
-    policy: Policy, optimum: Optimum, limits: Thresholds, seed: int, periods: int | None
+    policy: Policy,
+    optimum: Optimum,
+    limits: Thresholds,
+    seed: int,
+    periods: int | None,
+    cost_is_known: bool,
 ) -> FacetCheck:
     model, far = policy.model, far_starts(policy.model)
     starts = {"turnpike": turnpike_start(model), **far}
@@ -188,6 +212,9 @@ def _simulated(
         max(optimum.cost, 1e-2 * cost_floor(model)),
         "an interval straddles its limit; more periods would settle it",
     )
+    doubt = _blind_spot(optimum, limits, budget.episodes * budget.length)
+    if converged and doubt and not cost_is_known:
+        converged, note = None, doubt
     first = results[0]
     return FacetCheck(
         converged=converged,
@@ -208,7 +235,7 @@ def _simulated(
 def _exact_objection(optimum: Optimum, chains: list[PolicyChain], limits: Thresholds) -> str | None:
     """Say so if the exact cost is past the limit: a sample can miss states that are rare."""
     model, excess = optimum.model, sum(chain.cost for chain in chains) - optimum.cost
-    allowed = limits.max_loss * max(optimum.cost, 1e-2 * cost_floor(model))
+    allowed = limits.max_loss * max(optimum.cost, 1e-4 * cost_floor(model))
     if excess <= allowed + 2 * optimum.error + 1e-6 * max(optimum.cost, cost_floor(model)):
         return None
     losses = worst_states(optimum, exact_visits(model, chains))
@@ -259,7 +286,8 @@ def check_policy(
     optimum = try_optimum(model)
     if optimum is None:
         return check_large(policy, limits, seed=seed, periods=periods)
-    check = _simulated(policy, optimum, limits, seed, periods)
+    cost_is_known = type(policy) is OptimalPolicy or bool(standing.chains)
+    check = _simulated(policy, optimum, limits, seed, periods, cost_is_known)
     if check.converged is not False and standing.chains:
         objection = _exact_objection(optimum, standing.chains, limits)
         check = replace(check, converged=False, note=objection) if objection else check

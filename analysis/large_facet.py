@@ -24,7 +24,7 @@ from ..envs import progress
 from ..envs.instance import Shop
 from ..envs.model import Model, load_model
 from .rollouts import Estimate, begin, path, whole_cycles
-from .simulation import Budget, plan_budget
+from .simulation import Budget, budget_for, plan_budget
 from .stability import far_starts, transient
 from .value_loss import Quote, period_loss
 from .verdict import Evidence, FacetCheck, StartResult, Thresholds, decide, split_loss
@@ -152,10 +152,7 @@ def check_large(
     """
     model = policy.model
     bound = bound or lower_bound(model)
-    budget, far = (
-        plan_budget(model, periods, policy.effort * _SHARE_OF_EVALUATION),
-        far_starts(model),
-    )
+    budget, far = budget_for(policy, periods, _SHARE_OF_EVALUATION, runs=2), far_starts(model)
     recovery = Budget(max(8, budget.episodes // 4), transient(model, far), budget.length)
     losses = {"empty start": hindsight_losses(policy, bound, budget, seed, None, limits.distance)}
     for name, start in far.items():

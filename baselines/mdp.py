@@ -309,21 +309,7 @@ def _all_actions(model: Model) -> np.ndarray:
 
 
 def to_mdp(instance: InstanceLike | Model) -> MDP:
-    """Write an instance out as a finite Markov decision process, and solve it.
-
-    The backlog is cut so deep that the optimal cost moves by about a millionth of itself or less.
-
-    Parameters
-    ----------
-    instance
-        A preset's name, a path or an instance object.
-
-    Raises
-    ------
-    InputError
-        For an order book, an overloaded instance, or one past 2 million states or 50 million
-        entries of the transition matrices.
-    """
+    """Write an instance out as a finite Markov decision process, and solve it."""
     model = load_model(instance)
     check_load(model)
     _check_one_average(model)

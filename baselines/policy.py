@@ -1,5 +1,6 @@
 """What every policy in the package is: a rule from states to work, with SB3's ``predict``."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -54,6 +55,12 @@ class Policy(ABC):
         """Return what decides the next `periods` of a simulator's episodes, as `work` does."""
         self.reset()
         return self.work
+
+    def for_actions(self, continuous: bool) -> "Policy":
+        """Return a copy whose `predict` gives actions of the continuous or the discrete twin."""
+        twin = copy.copy(self)
+        twin.continuous = continuous
+        return twin
 
     def sampling(self) -> "Policy":
         """Return the policy that draws its actions, if this one takes the likeliest of a law."""

@@ -10,7 +10,15 @@ import typer
 from ..envs.errors import InputError, suggest
 from ..envs.files import to_json, write_atomic
 from .common import AsJson, Seed, say, show_table, working
-from .options import POLICY_HELP, Continuous, Fields, InstanceName, Periods, read_model
+from .options import (
+    POLICY_HELP,
+    Continuous,
+    EnvironmentName,
+    Fields,
+    Periods,
+    Sample,
+    read_environment,
+)
 
 if TYPE_CHECKING:
     from ..analysis.comparison import Comparison
@@ -55,7 +63,7 @@ def _write(comparison: "Comparison", kind: Format) -> str:
 
 
 def compare(
-    instance: InstanceName,
+    instance: EnvironmentName,
     policies: Annotated[
         list[str] | None,
         typer.Option(
@@ -71,6 +79,7 @@ def compare(
     seed: Seed = 0,
     periods: Periods = None,
     continuous: Continuous = False,
+    sample: Sample = False,
     fields: Fields = None,
     as_json: AsJson = False,
 ) -> None:
@@ -84,9 +93,14 @@ def compare(
         if path.exists() and not force:
             raise InputError(f"{path}: already exists; choose another name, or pass --force")
     with working():
-        model = read_model(instance, fields)
+        opened = read_environment(instance, fields)
         comparison = api.compare(
-            model, policies or (), seed=seed, periods=periods, continuous=continuous or None
+            opened,
+            policies or (),
+            seed=seed,
+            periods=periods,
+            continuous=continuous or None,
+            deterministic=not sample,
         )
     if as_json or kind is not Format.TABLE:
         sys.stdout.write(_write(comparison, Format.JSON if as_json else kind))

@@ -5,11 +5,19 @@ from typing import Annotated
 import typer
 
 from .common import AsJson, Seed, say, show_json, show_table, working
-from .options import Continuous, Fields, InstanceName, Periods, PolicyName, read_model
+from .options import (
+    Continuous,
+    EnvironmentName,
+    Fields,
+    Periods,
+    PolicyName,
+    Sample,
+    read_environment,
+)
 
 
 def evaluate(
-    instance: InstanceName,
+    instance: EnvironmentName,
     policy: PolicyName,
     seed: Seed = 0,
     periods: Periods = None,
@@ -17,6 +25,7 @@ def evaluate(
         bool, typer.Option("--simulate", help="Simulate even where an exact answer exists.")
     ] = False,
     continuous: Continuous = False,
+    sample: Sample = False,
     fields: Fields = None,
     as_json: AsJson = False,
 ) -> None:
@@ -25,19 +34,26 @@ def evaluate(
     from ..analysis import tables
 
     with working():
-        model = read_model(instance, fields)
-        loaded = api.load_policy(policy, model, continuous=continuous or None)
-        result = api.evaluate(loaded, seed=seed, periods=periods, simulate=simulate)
+        opened = read_environment(instance, fields)
+        result = api.evaluate(
+            policy,
+            opened,
+            seed=seed,
+            periods=periods,
+            simulate=simulate,
+            continuous=continuous or None,
+            deterministic=not sample,
+        )
     if as_json:
         return show_json({"policy": policy, **result.as_dict()})
     if not result.stable:
         return say(f"{policy} is {result.method}. It has no finite cost.")
-    say(f"{'Total cost' if model.finite else 'Cost per period'}: {tables.cost_text(result)}")
+    measure = "Total cost" if result.reference_kind == "plan" else "Cost per period"
+    say(f"{measure}: {tables.cost_text(result)}")
     say(f"  {result.method}")
-    say(
-        f"Gap: {tables.gap_text(result)}, against the {result.reference_kind} "
-        f"of {result.reference:.7g}"
-    )
+    if result.gap is not None or result.exact:
+        reference = f"the {result.reference_kind} of {result.reference:.7g}"
+        say(f"Gap: {tables.gap_text(result)}, against {reference}")
     for name, value in result.statistics.items():
         say(f"{name.replace('_', ' ').capitalize()}: {tables.number(value, digits=4)}")
     if result.losses:

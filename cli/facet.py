@@ -5,11 +5,19 @@ from typing import Annotated
 import typer
 
 from .common import AsJson, Seed, say, show_json, show_table, working
-from .options import Continuous, Fields, InstanceName, Periods, PolicyName, read_model
+from .options import (
+    Continuous,
+    EnvironmentName,
+    Fields,
+    Periods,
+    PolicyName,
+    Sample,
+    read_environment,
+)
 
 
 def facet(
-    instance: InstanceName,
+    instance: EnvironmentName,
     policy: PolicyName,
     distance: Annotated[
         float | None, typer.Option(help="A period further than this is off the facet. [0.05]")
@@ -23,6 +31,7 @@ def facet(
     seed: Seed = 0,
     periods: Periods = None,
     continuous: Continuous = False,
+    sample: Sample = False,
     fields: Fields = None,
     as_json: AsJson = False,
 ) -> None:
@@ -33,9 +42,15 @@ def facet(
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = {name: value for name, value in given.items() if value is not None}
     with working():
-        model = read_model(instance, fields)
+        opened = read_environment(instance, fields)
         check = api.check_facet(
-            policy, model, seed=seed, periods=periods, continuous=continuous or None, **limits
+            policy,
+            opened,
+            seed=seed,
+            periods=periods,
+            continuous=continuous or None,
+            deterministic=not sample,
+            **limits,
         )
     if as_json:
         return show_json({"policy": policy, **check.as_dict()})
@@ -48,5 +63,5 @@ def facet(
     say(f"Mean distance to the facet: {check.distance:.4g}")
     say(f"Lower bound: {check.lower_bound:.7g}, at most {check.slack:.2g} below the optimum")
     show_table(*tables.start_table(check), "\nAfter the transient, estimated:")
-    if model.has_orders:
+    if len(check.by_item) > 1:
         show_table(*tables.split_table(check))

@@ -10,12 +10,20 @@ from ..envs.errors import InputError
 from ..envs.files import read_document
 
 if TYPE_CHECKING:
+    from ..analysis.adapting.stack import Stack
     from ..envs.model import Model
 
 INSTANCE_HELP = "A preset's name, a TOML or JSON instance, or an order book."
 POLICY_HELP = "A baseline's name, pretrained, a run folder, or module:callable."
 
 InstanceName = Annotated[str, typer.Argument(metavar="INSTANCE", help=INSTANCE_HELP)]
+EnvironmentName = Annotated[
+    str,
+    typer.Argument(
+        metavar="INSTANCE",
+        help=f"{INSTANCE_HELP} Or an environment's id, or a module:callable that makes it.",
+    ),
+]
 PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLICY_HELP)]
 Fields = Annotated[
     list[str] | None,
@@ -39,6 +47,7 @@ Periods = Annotated[
 Continuous = Annotated[
     bool, typer.Option("--continuous", help="A module:callable gives actions in [-1, 1].")
 ]
+Sample = Annotated[bool, typer.Option("--sample", help="A stochastic agent draws its actions.")]
 
 
 def assignments(pairs: list[str] | None, table: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -61,11 +70,17 @@ def assignments(pairs: list[str] | None, table: dict[str, Any] | None = None) ->
     return table
 
 
-def read_model(instance: str, fields: list[str] | None) -> "Model":
-    from ..envs.loading import load_instance
-    from ..envs.model import load_model
+def read_environment(instance: str, fields: list[str] | None) -> "Model | Stack":
+    """Open an instance, or an environment with its wrappers."""
+    from ..analysis.adapting.opening import open_instance
 
-    return load_model(load_instance(instance, **assignments(fields)))
+    return open_instance(instance, assignments(fields))
+
+
+def read_model(instance: str, fields: list[str] | None) -> "Model":
+    from ..analysis.adapting.opening import model_of
+
+    return model_of(read_environment(instance, fields))
 
 
 def read_settings(file: Path | None, pairs: list[str] | None) -> dict[str, Any]:

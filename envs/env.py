@@ -1,5 +1,6 @@
 """The Gymnasium environment behind all four ids."""
 
+import gc
 import warnings
 from typing import Any
 
@@ -114,6 +115,29 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
 
     def render(self) -> Any:
         return self._viewer.draw(0) if self._viewer else None
+
+    def _pickled_with_wrappers(self, description: str) -> bytes | str:
+        """Serve a parent process that scores a policy: return a copy, or why there is none.
+
+        Vector environments give no access to the outermost wrapper in a worker, so it is looked
+        up by its `description`.
+        """
+        import cloudpickle
+
+        wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
+        try:
+            around = (w for w in wrappers if hasattr(w, "env") and w.unwrapped is self)
+            top = next(env for env in (self, *around) if str(env) == description)
+            return cloudpickle.dumps(top)
+        except Exception as error:  # raising would end the worker
+            return f"{type(error).__name__}: {error}"
+
+
+def quiet_env(instance: InstanceLike, continuous: bool) -> TurnpikeEnv:
+    """Return an environment for the package's own use, which has no time limit to warn of."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this order book takes")
+        return TurnpikeEnv(instance, continuous)
 
 
 def _warn_if_long(book: OrderBook) -> None:

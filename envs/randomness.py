@@ -11,6 +11,13 @@ import numpy as np
 _IN_USE = threading.RLock()
 
 
+def global_positions() -> tuple[object, ...]:
+    """Return something that differs once a number has been drawn from a global generator."""
+    torch, of_numpy = sys.modules.get("torch"), np.random.get_state()  # noqa: NPY002
+    of_torch = torch.get_rng_state().numpy().tobytes() if torch else None
+    return random.getstate(), repr(of_numpy), of_torch
+
+
 @contextmanager
 def global_generators(seed: int | None = None) -> Iterator[None]:
     """Borrow the generators of `random`, NumPy and torch, and hand them back as they were.

@@ -66,7 +66,7 @@ def read_start(model: Model, options: Mapping[str, Any] | None) -> Start | None:
     """Check the options of ``reset``."""
     if not options:
         return None
-    for key in options.keys() - set(_KEYS):
+    for key in options.keys() - {*_KEYS, "minari_autoseed"}:  # Minari passes its own option on
         raise InputError(f"unknown reset option {key!r}; {suggest(key, _KEYS)}")
     if "inventory" in options and "position" in options:
         raise InputError("reset options inventory and position mean the same; give one")

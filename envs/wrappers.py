@@ -51,6 +51,11 @@ def scale_observations(model: Model, observations: np.ndarray) -> np.ndarray:
     return np.arcsinh(observations / _divisors(model)).astype(np.float32)
 
 
+def unscale_observations(model: Model, scaled: np.ndarray) -> np.ndarray:
+    """Undo `scale_observations`, to within the precision of float32."""
+    return np.sinh(scaled.astype(np.float64)) * _divisors(model)
+
+
 def unflatten_actions(model: Model, actions: Any) -> np.ndarray:
     """Turn indices of whole assignments into one choice per machine, on the last axis."""
     sizes = tuple(model.tables.machines["choices"])

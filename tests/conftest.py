@@ -23,6 +23,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def short_trials(request, monkeypatch):
+    """Only a policy that is rarely random needs the trial at its full length."""
+    if not request.node.get_closest_marker("full_trial"):
+        monkeypatch.setattr("turnpike_gym.analysis.adapting.trial.TRIAL_CALLS", 4_000)
+
+
 def refuse_constant(name):
     raise AssertionError(f"{name} is not strict JSON")
 

@@ -121,7 +121,7 @@ def test_prices_are_searched_again_only_after_an_edit(folder, monkeypatch):
 
 
 def test_an_edited_slack_is_measured_again(folder, monkeypatch):
-    losses = large_facet.Losses(*[np.array([[0.25], [0.5]])] * 3)
+    losses = large_facet.Losses(*[np.array([[0.25], [0.5]])] * 3, worst="")
     runs = []
     monkeypatch.setattr(large_facet, "hindsight_losses", lambda *_: runs.append(1) or losses)
     bound = SimpleNamespace(estimate=1.0)

@@ -144,9 +144,8 @@ def test_users_text_stays_text_in_tables():
         in table.latex()
     )
     records = [{"policy": "=SUM(A1)", "gap": -0.5, "ci95": (1, 2)}]
-    assert (
-        to_csv(records, list(records[0])) == "policy,gap,ci95_low,ci95_high\n'=SUM(A1),-0.5,1,2\n"
-    )
+    written = to_csv(records, list(records[0]))
+    assert written == "policy,gap,ci95_low,ci95_high,format\n'=SUM(A1),-0.5,1,2,1\n"
 
 
 def test_the_interquartile_mean_and_its_stratified_interval():

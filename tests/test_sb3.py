@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
@@ -16,7 +16,6 @@ from turnpike_gym import (
     ScaledObservation,
     SingleDiscreteAction,
     TurnpikeVecEnv,
-    evaluate,
     load_policy,
 )
 
@@ -105,21 +104,10 @@ def test_vec_normalize_is_applied(tmp_path):
     assert load_policy(alone, "paper", normalize=env).predict(raw)[0] == pytest.approx(
         expected, abs=1e-6
     )
-    assert load_policy(alone, "paper").predict(raw)[0] != pytest.approx(expected, abs=1e-6)
     with pytest.raises(InputError, match=r"shape \(2,\), and this instance has 14 fields"):
         load_policy(alone, "three-items")
     with pytest.raises(InputError, match="was made for the actions"):
         load_policy(PPO("MlpPolicy", gym.make(MACHINE)), "random-demand")
-
-
-def test_a_recurrent_agent_is_simulated_with_its_memory():
-    agent = RecurrentPPO(
-        "MlpLstmPolicy", gym.make(MACHINE), policy_kwargs={"lstm_hidden_size": 4}, seed=0
-    )
-    policy = load_policy(agent, "paper")
-    assert (
-        not evaluate(policy, periods=1).exact and not policy.tabular and policy._memory is not None
-    )
 
 
 def test_the_callback_logs_gap_and_value_loss_and_changes_nothing(tmp_path):

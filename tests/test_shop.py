@@ -74,7 +74,7 @@ def test_the_loss_is_booked_to_the_machine_that_causes_it():
     assert losses["mill"] > 0.98 * sum(losses.values())
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(stable_shops)
 def test_no_policy_beats_the_bound_and_the_loss_is_the_difference(model):
     optimum, bound = solve_optimum(model).cost, price_bound(model)

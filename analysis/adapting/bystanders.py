@@ -1,0 +1,44 @@
+"""Catching a policy that looks at another environment than the one it is scored in.
+
+Such a policy reads masks or states that stand still, and its score would be wrong in silence. An
+environment that the policy resets or sets by itself, as a planner does, is its own affair.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ...envs.env import TurnpikeEnv
+from ...envs.errors import InputError
+
+
+def _refuse(self: Any, *args: Any, **kwargs: Any) -> Any:
+    raise InputError(
+        "the policy consults an environment that is not the one it is scored in; pass that "
+        "environment as the instance, or take the masks as an argument named action_masks"
+    )
+
+
+class _Bystander(TurnpikeEnv):
+    step = action_masks = get_state = _refuse
+
+    def reset(self, **options: Any) -> Any:
+        self.__class__ = TurnpikeEnv  # pyright: ignore[reportAttributeAccessIssue]
+        return self.reset(**options)
+
+    def set_state(self, state: Any) -> None:
+        self.__class__ = TurnpikeEnv  # pyright: ignore[reportAttributeAccessIssue]
+        self.set_state(state)
+
+
+@contextmanager
+def guarded(reached: Iterable[Any], scored_in: TurnpikeEnv) -> Iterator[None]:
+    """Make every other environment among the objects `reached` refuse to be consulted."""
+    others = [thing for thing in reached if type(thing) is TurnpikeEnv and thing is not scored_in]
+    try:
+        for env in others:
+            env.__class__ = _Bystander
+        yield
+    finally:
+        for env in others:
+            env.__class__ = TurnpikeEnv

@@ -1,0 +1,219 @@
+"""Which wrappers a policy is run through: those it was given with, or those it was trained with.
+
+What can be found out is. A guess comes with a warning, and a guess that the agent's own last
+observation contradicts is refused.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces as gym_spaces
+
+from ...envs import spaces, wrappers
+from ...envs.env import quiet_env
+from ...envs.errors import InputError
+from ...envs.model import Model
+from . import layers
+from .calling import Agent
+from .evidence import could_show, play_at_random
+from .stack import ProblemChanged, Stack
+
+_PASS_IT = "pass the environment that it was trained in, with its wrappers, as the instance"
+_OWN_WRAPPERS = (wrappers.ScaledObservation, wrappers.SingleDiscreteAction)
+
+
+class Match(NamedTuple):
+    """How a policy gets its observations.
+
+    `normalize` maps a batch of them last of all. If `reads_raw`, it gets the raw observations, and
+    only actions go through the wrappers.
+    """
+
+    stack: Stack
+    normalize: Callable[[Any], Any] | None = None
+    reads_raw: bool = False
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)
+
+
+def _space(agent: Agent, name: str) -> Any:
+    space = getattr(agent.owner, name, None)
+    return space if isinstance(space, gym_spaces.Space) else None
+
+
+def _build(model: Model, continuous: bool, scaled: bool, flat: bool) -> Stack:
+    env: Any = quiet_env(model.instance, continuous)
+    env = wrappers.ScaledObservation(env) if scaled else env
+    return Stack(wrappers.SingleDiscreteAction(env) if flat else env, private=True)
+
+
+def _training_stack(agent: Agent) -> Stack | None:
+    """Return the environment that an SB3 model is still attached to, if it is one of ours."""
+    env = agent.owner.get_env() if layers.is_a(agent.owner, "BaseAlgorithm") else None
+    try:
+        return None if env is None else Stack(env, frozen=True)
+    except InputError:
+        return None
+
+
+def _is_foreign(layer: Any) -> bool:
+    return type(layer) not in _OWN_WRAPPERS and not layers.normalizes(layer)
+
+
+def _fits(agent: Agent, stack: Stack) -> bool:
+    seen, actions = _space(agent, "observation_space"), _space(agent, "action_space")
+    return seen in (None, stack.observation_space) and actions in (None, stack.action_space)
+
+
+def _infer(agent: Agent, model: Model, continuous: bool | None, trained_in: Stack | None) -> Stack:
+    """Build the environment that the agent's spaces point to."""
+    seen, actions = _space(agent, "observation_space"), _space(agent, "action_space")
+    real = bool(continuous) if actions is None else isinstance(actions, gym_spaces.Box)
+    if seen is not None and seen.shape != (model.n_fields,):
+        raise InputError(
+            f"the policy expects observations of shape {seen.shape}, and this instance has "
+            f"{model.n_fields} fields; if wrappers made them, {_PASS_IT}"
+        )
+    scaled = seen == wrappers.scaled_space(model)
+    if trained_in is not None:
+        scaled = any(type(layer) is wrappers.ScaledObservation for layer in trained_in.active)
+    return _build(
+        model, real, scaled, model.has_orders and isinstance(actions, gym_spaces.Discrete)
+    )
+
+
+def _check_spaces(agent: Agent, stack: Stack) -> None:
+    seen, actions = _space(agent, "observation_space"), _space(agent, "action_space")
+    if actions not in (None, stack.action_space):
+        raise InputError(
+            f"the policy was made for the actions {actions}, not for {stack.action_space}; "
+            f"if a wrapper made them, {_PASS_IT}"
+        )
+    if seen is not None and seen.shape != stack.observation_space.shape:
+        raise InputError(
+            f"the policy expects observations of shape {seen.shape}, and this environment shows "
+            f"{stack.observation_space.shape}; {_PASS_IT}"
+        )
+
+
+def _shown(stack: Stack) -> tuple[list[Any], np.ndarray] | None:
+    try:
+        return play_at_random(stack, 400)
+    except ProblemChanged:
+        return None
+
+
+def _is_scaled_state(stack: Stack, last: np.ndarray) -> bool:
+    """Tell whether `ScaledObservation`, if it is in the stack, can have made an observation."""
+    if stack.continuous or wrappers.ScaledObservation not in map(type, stack.active):
+        return True
+    if last.any() and np.array_equal(last, np.rint(last)):  # asinh gives no whole number but 0
+        return False
+    states = wrappers.unscale_observations(stack.model, last)
+    return bool(np.allclose(states, np.rint(states), rtol=1e-5, atol=1e-4))
+
+
+def _check_last_observation(agent: Agent, stack: Stack, guessed: bool) -> None:
+    """Refuse an SB3 model that, by its own record, was trained on other observations."""
+    last, original = (
+        getattr(agent.owner, name, None) for name in ("_last_obs", "_last_original_obs")
+    )
+    if last is None and original is None:
+        return
+    sample = _shown(stack)
+    familiar = could_show(sample[0], last) if sample else None
+    if guessed and familiar is not False and last is not None and not _is_scaled_state(stack, last):
+        familiar = False
+    # Off-policy models keep an original observation even where nothing normalises it.
+    off_policy = hasattr(agent.owner, "replay_buffer")
+    if off_policy:
+        normalized = familiar is False and sample and could_show(sample[0], original)
+    else:
+        normalized = original is not None and not familiar
+    if normalized:
+        raise InputError(
+            "this model was trained through VecNormalize, and its statistics are missing: they are "
+            "not in the model's file; load them with VecNormalize.load, and pass that as "
+            "normalize= or as the instance"
+        )
+    if familiar is False:
+        shown = f"through {stack.names}" if stack.active else "raw"
+        raise InputError(
+            f"the last observation that this model was trained on is unlike those that it would "
+            f"get here, {shown}; {_PASS_IT}, or pass normalize="
+        )
+
+
+def _warn_of_guesses(agent: Agent, stack: Stack, certain: bool, normalized: bool) -> None:
+    seen, model = _space(agent, "observation_space"), stack.model
+    if stack.active:
+        how = "it was trained that way" if certain else "its spaces suggest so"
+        _warn(f"the policy is run through {stack.names}, since {how}; to be sure, {_PASS_IT}")
+    elif seen not in (None, spaces.observation_space(model)) and not (certain or normalized):
+        _warn(
+            f"the policy's observation space, {seen}, is not this instance's, and it is given raw "
+            f"observations; if wrappers made that space, {_PASS_IT}"
+        )
+
+
+def _with_normalizer(stack: Stack, normalize: Any, attached: Any) -> Match:
+    own = [layer for layer in stack.active if layers.normalizes(layer)]
+    if normalize is None:
+        if attached is not None and attached.norm_obs and not own:
+            return Match(stack, attached.normalize_obs)
+        return Match(stack)
+    if own and (normalize is own[0] or normalize == own[0].normalize_obs):
+        return Match(stack)
+    if own:
+        raise InputError(
+            "the environment has a VecNormalize, and normalize= gives another; pass only one"
+        )
+    if hasattr(normalize, "normalize_obs"):
+        return Match(stack, normalize.normalize_obs)
+    if not callable(normalize):
+        raise InputError(f"normalize must be a VecNormalize or a function, got {normalize!r}")
+    raw_shape = stack.observation_space.shape == (stack.model.n_fields,)
+    sample = _shown(stack) if raw_shape and any(map(_is_foreign, stack.active)) else None
+    if sample and not np.allclose(*sample):
+        _warn(
+            f"normalize= is given raw observations, in place of what {stack.names} would show; "
+            "leave it out to run the policy through the wrappers"
+        )
+        return Match(stack, normalize, reads_raw=True)
+    return Match(stack, normalize)
+
+
+def match(
+    agent: Agent, model: Model, given: Stack | None, continuous: bool | None, normalize: Any
+) -> Match:
+    """Choose the environment that a policy is scored in, which is `given` if that has wrappers."""
+    attached = getattr(agent.owner, "get_vec_normalize_env", lambda: None)()
+    only_ours = given is not None and all(type(layer) in _OWN_WRAPPERS for layer in given.active)
+    trained_in, guessed = None, False
+    if given is not None and given.active and (_fits(agent, given) or not only_ours):
+        stack = given
+    elif (trained_in := _training_stack(agent)) and any(map(_is_foreign, trained_in.active)):
+        if trained_in.model != model:
+            raise InputError(
+                f"the policy was trained through {trained_in.names} on another instance; pass an "
+                "environment of this one with the same wrappers"
+            )
+        stack, guessed = trained_in, True
+    else:
+        stack, guessed = _infer(agent, model, continuous, trained_in), True
+        if given and not (given.active or stack.active) and given.continuous == stack.continuous:
+            stack = given  # the policy may look at it
+    _check_spaces(agent, stack)
+    found = _with_normalizer(stack, normalize, attached)
+    normalized = found.normalize is not None or any(map(layers.normalizes, stack.active))
+    if not normalized and attached is None:
+        _check_last_observation(agent, stack, guessed and trained_in is None)
+    if guessed:
+        _warn_of_guesses(agent, stack, trained_in is not None, normalized)
+    elif not _fits(agent, stack) and not normalized:
+        _warn(f"the policy's observation space is not the environment's, {stack.observation_space}")
+    return found

@@ -1,0 +1,306 @@
+"""The trial: a user's policy is run for real, to find out which shortcuts give its true score.
+
+A table, a batch and episodes side by side all assume a fixed function of the state. So the policy
+first plays one observation at a time and in order. It must do the same whenever a state recurs,
+and again when it is asked about those states out of order.
+"""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...baselines.policy import Policy
+from ...envs import progress
+from ...envs.errors import InputError
+from ...envs.randomness import global_generators, global_positions
+from ...envs.simulator import Lane
+from ..rollouts import begin
+from ..simulation import book_patience
+from ..stability import Unstable, far_starts
+from ..wording import describe_state
+from .bystanders import guarded
+from .examined import Ask, Examined, Play
+from .external import Episode, ExternalPolicy
+from .snapshot import Snapshot
+from .subclass import play_alone
+
+# With three actions, a random one in 5,000 calls goes unseen in this many with a chance of 2e-6.
+TRIAL_CALLS = 100_000
+_LONGEST_SECONDS, _SHORT_SECONDS = 45, 4  # where an exact cost is at stake, and elsewhere
+_SHORT_EPISODE, _LONG_EPISODE = 500, 32_000
+_VALUES_KEPT = 2**23  # of distinct states
+_ASKED_SINGLY = 300  # states, where a batch answers for all the others
+_TABLE_SECONDS = 60
+_TABLE_SECONDS_BY_RESETS = 10
+_SEED_OFFSET = 2**48  # keeps the trial's events apart from those that are scored
+_TOLERANCE = 1e-4  # of a unit of work: a network's sums round differently in a batch
+
+NOT_FIXED = "the policy is not a fixed function of the observation"
+
+
+class _Record:
+    """The distinct states of the trial, each with its first request."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._model = policy.model
+        self.states = np.empty((0, self._model.n_fields))
+        self.requests = np.empty((0, self._model.n_items))
+        self.openings: list[Episode] = []
+        self.calls, self.seconds, self.fractional = 0, 0.0, False
+        self.conflict: np.ndarray | None = None  # a state in which the policy did two things
+
+    def add(self, episode: Episode, seconds: float) -> None:
+        self.calls, self.seconds = self.calls + len(episode.states), self.seconds + seconds
+        self.fractional |= bool((episode.work % 1).any())
+        if len(self.openings) < 3:
+            self.openings.append(episode)
+        states = np.concatenate([self.states, episode.states])
+        requests = np.concatenate([self.requests, episode.requests])
+        rows = states.view(np.dtype((np.void, states.strides[0]))).ravel()
+        _, first, group = np.unique(rows, return_index=True, return_inverse=True)
+        differs = _differ(requests, requests[first][group])
+        if differs.any() and self.conflict is None:
+            self.conflict = states[differs.argmax()]
+        self.states, self.requests = states[first], requests[first]
+
+    @property
+    def pace(self) -> float:
+        return self.seconds / self.calls
+
+
+def _differ(requests: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.abs(requests - others).max(axis=1) > _TOLERANCE
+
+
+def _episodes(policy: Policy, seed: int) -> Iterator[tuple[Lane, int]]:
+    """Yield starts and lengths: short ones from everywhere, then ever longer usual ones."""
+    model = policy.model
+    if model.finite:
+        starts, lengths = [None], itertools.repeat(book_patience(model))
+    else:
+        starts = [None, *(start[None] for start in far_starts(model).values())]
+        later = [8 * _SHORT_EPISODE], itertools.repeat(_LONG_EPISODE)
+        lengths = itertools.chain([_SHORT_EPISODE] * len(starts), *later)
+    for index, length in enumerate(lengths):
+        start = starts[index] if index < len(starts) else None
+        yield begin(model, seed + (index + 1) * _SEED_OFFSET, 1, start).lane(0), length
+
+
+class _Trial:
+    """One policy's trial. `subject` is filled in as the evidence comes."""
+
+    def __init__(self, policy: Policy, subject: Examined, seed: int) -> None:
+        self.policy, self.subject, self.record = policy, subject, _Record(policy)
+        self._episodes, self._count = _episodes(policy, seed), 0
+        self._external = policy if isinstance(policy, ExternalPolicy) else None
+        self._rng = np.random.default_rng(seed)
+
+    def play(self, calls: int, seconds: float) -> None:
+        """Play until the record has `calls`, a conflict, or has taken `seconds`.
+
+        Nothing is wound back between these episodes, so that a slow count of calls shows.
+        """
+        record, fields = self.record, self.policy.model.n_fields
+        with progress.task("Trying the policy", calls) as update:
+            while record.calls < calls and record.seconds < seconds and record.conflict is None:
+                (lane, length), started = next(self._episodes), time.perf_counter()
+                deadline = started + seconds - record.seconds
+
+                def stop(played: int, deadline: float = deadline) -> bool:
+                    update(record.calls + played)
+                    return time.perf_counter() > deadline
+
+                self._count += 1
+                if not self.policy.model.finite:
+                    length = min(length, calls - record.calls, _VALUES_KEPT // fields)
+                try:
+                    episode = self.subject.play(lane, length, self._count, stop)
+                except InputError:
+                    if not (self.policy.model.finite and record.calls):
+                        raise
+                    record.conflict = record.openings[0].states[0]  # its memory is one episode's
+                    return
+                record.add(episode, time.perf_counter() - started)
+                if record.states.size > _VALUES_KEPT:
+                    return
+
+    def _ways(self) -> list[tuple[Ask, bool]]:
+        """List ways to ask about any states, slowest last, and whether each suits a simulation."""
+        external = self._external
+        if external is None:
+            return [(self.policy.work, True)]
+        ways: list[tuple[Ask, bool]] = []
+        if external.stack.shortcuts is not None:
+            if external.agent.has_predict:
+                ways.append((lambda states: external.work_by_batch(states)[0], True))
+            ways.append((external.work_by_rows, True))
+        return [*ways, (external.work_by_resets, False)]
+
+    def _far_states(self) -> np.ndarray:
+        """Return states of the trial with positions further out than a run is likely to go."""
+        model, record = self.policy.model, self.record
+        count = 0 if model.finite else int(min(_ASKED_SINGLY, 0.5 / record.pace))
+        states = record.states[self._rng.integers(len(record.states), size=count)]
+        reach = np.maximum(model.mean_work, 1) * 2 ** self._rng.uniform(0, 8, (count, 1))
+        moved = states[:, model.position] + np.rint(
+            reach * self._rng.uniform(-1, 1, (count, model.n_items))
+        )
+        states[:, model.position] = np.minimum(moved, model.ceiling(states))
+        return states
+
+    def _singly(self, states: np.ndarray) -> np.ndarray:
+        if not len(states):
+            return np.empty((0, self.policy.model.n_items))
+        if self._external is not None:
+            return self._external.work_by_resets(states)
+        return np.concatenate([self.policy.work(state[None].copy()) for state in states])
+
+    def _agrees(self, ask: Ask, states: np.ndarray, requests: np.ndarray) -> float | None:
+        """Return the seconds per state if `ask` repeats the requests, out of order."""
+        order = np.resize(self._rng.permutation(len(states)), max(len(states), 64))
+        started = time.perf_counter()
+        for rows in (order[:7], order[7:]):  # two sizes, since a size can suit a policy by chance
+            if _differ(np.asarray(ask(states[rows])), requests[rows]).any():
+                return None
+        return (time.perf_counter() - started) / len(order)
+
+    def find_shortcut(self) -> tuple[bool, bool]:
+        """Take the quickest way of asking that agrees with the trial.
+
+        Returns whether there is one, and whether it left all memory and all generators alone.
+        """
+        subject, far = self.subject, self._far_states()
+        subject.reset()
+        states = np.concatenate([self.record.states, far])
+        requests = np.concatenate([self.record.requests, self._singly(far)])
+        for ask, side_by_side in self._ways():
+            subject.reset()
+            seconds, watch, drawn = None, None, None
+            with contextlib.suppress(Exception):  # a real fault has shown in the trial itself
+                ask(states[:8].copy())  # a first call may fill caches
+                watch, drawn = Snapshot(*_roots(self.policy)), global_positions()
+                seconds = self._agrees(ask, states, requests)
+            if seconds is None or watch is None:
+                continue
+            forgetful = side_by_side and not watch.remembered()
+            limit = _TABLE_SECONDS if side_by_side else _TABLE_SECONDS_BY_RESETS
+            subject.ask, subject.most_states = ask, int(limit / seconds)
+            subject.together = (lambda ask=ask: ask) if forgetful else None
+            subject.remembers, subject.pace = (
+                not forgetful,
+                seconds if forgetful else self.record.pace,
+            )
+            return True, forgetful and not watch.drew() and drawn == global_positions()
+        return False, False
+
+    def recurrent_batches_agree(self, external: ExternalPolicy) -> bool:
+        """Replay the first episodes side by side, with the state that SB3's models pass along."""
+        if not external.agent.from_library or not external.stack.is_known:
+            return False
+        openings = self.record.openings
+        length = min(100, *(len(episode.states) for episode in openings))
+        ask = _carrying_state(external)
+        for period in range(length):
+            states = np.array([episode.states[period] for episode in openings])
+            requests = np.array([episode.requests[period] for episode in openings])
+            if _differ(ask(states), requests).any():
+                return False
+        return True
+
+
+def _carrying_state(external: ExternalPolicy) -> Ask:
+    state, starting = None, True
+
+    def ask(states: np.ndarray) -> np.ndarray:
+        nonlocal state, starting
+        requests, state = external.work_by_batch(states, state, starting)
+        starting = False
+        return requests
+
+    return ask
+
+
+def _roots(policy: Policy) -> list[Any]:
+    if isinstance(policy, ExternalPolicy):
+        return [policy.agent.owner, policy.agent.function, *policy.stack.roots]
+    return [policy]
+
+
+def _judge(trial: _Trial, exact: bool) -> None:
+    """Play as long as the claim needs, and grant what was earned."""
+    policy, subject, record = trial.policy, trial.subject, trial.record
+    agent = policy.agent if isinstance(policy, ExternalPolicy) else None
+    trial.play(3 * _SHORT_EPISODE, _SHORT_SECONDS)
+    subject.call_time = record.pace
+    recurrent = agent is not None and agent.recurrent
+    if recurrent and not policy.model.finite:
+        assert isinstance(policy, ExternalPolicy)
+        subject.distrust("the policy has a memory")
+        if trial.recurrent_batches_agree(policy):
+            subject.together, subject.pace = partial(_carrying_state, policy), record.pace / 16
+        return
+    fixed, calm = (
+        (False, False) if record.conflict is not None or recurrent else trial.find_shortcut()
+    )
+    # A library's `predict` that draws no number and changes nothing cannot surprise us later.
+    proven = calm and agent is not None and agent.from_library and policy.stack.is_known  # type: ignore[attr-defined]
+    if (fixed or policy.model.finite) and not proven:
+        hopeful = exact and not record.fractional and record.pace * TRIAL_CALLS < _LONGEST_SECONDS
+        subject.reset()
+        trial.play(TRIAL_CALLS, 2 * _LONGEST_SECONDS if hopeful else _SHORT_SECONDS)
+        fixed = fixed and record.conflict is None and trial.find_shortcut()[0]
+        proven = record.calls >= TRIAL_CALLS
+    subject.call_time, subject.calls = record.pace, record.calls
+    subject.witnessed = record.states, policy.model.perform(record.states, record.requests)[0]
+    if record.conflict is not None:
+        where = describe_state(policy.model, record.conflict, most=4)
+        subject.distrust(f'{NOT_FIXED}: it acts in more than one way in the state "{where}"')
+        return
+    if not fixed:
+        subject.distrust(f"{NOT_FIXED}: out of order, it gives other actions")
+    elif record.fractional:
+        subject.doubt = "the policy does fractional work"
+    elif not proven:
+        subject.doubt = f"the policy is too slow for a trial of {TRIAL_CALLS:,} calls"
+    # An order book's period is in its state, so there a memory does no harm if it repeats itself.
+    subject.tabular = proven and (policy.model.finite or (fixed and not record.fractional))
+
+
+@contextlib.contextmanager
+def borrowed(policy: Policy, seed: int) -> Iterator[Examined]:
+    """Yield a user's policy, with nothing granted yet. It and its environment are wound back."""
+    with contextlib.ExitStack() as undo:
+        found = Snapshot(*_roots(policy))
+        undo.callback(found.restore)
+        undo.enter_context(global_generators(seed))
+        play: Play = partial(play_alone, policy)
+        if isinstance(policy, ExternalPolicy):
+            undo.enter_context(policy.stack.lent())
+            undo.enter_context(guarded(found.objects, policy.stack.core))
+            play = policy.episode
+        yield Examined(policy, play, Snapshot(*_roots(policy)))
+
+
+def examine(policy: Policy, subject: Examined, seed: int, exact: bool) -> None:
+    """Try a `borrowed` policy. If an `exact` cost is at stake, the trial may take longer."""
+    agent = policy.agent if isinstance(policy, ExternalPolicy) else None
+    if agent is None and not policy.tabular:  # by its own word, it is to be run in batches
+        subject.doubt, subject.remembers = "the policy is random or slow", policy.remembers
+        subject.together = lambda: (policy.reset(), policy.work)[1]
+        return
+    # Draws cannot be compared, so a library's batches are checked on its likeliest actions.
+    sampled = agent is not None and agent.from_library and not agent.deterministic
+    try:
+        if agent is not None and sampled:
+            agent.deterministic = True
+        with contextlib.suppress(Unstable):  # an order book that cannot be finished
+            _judge(_Trial(policy, subject, seed), exact and not sampled)
+    finally:
+        if agent is not None and sampled:
+            agent.deterministic = False
+            subject.tabular, subject.doubt = False, "the policy's actions are sampled"
