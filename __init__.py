@@ -7,23 +7,34 @@ an environment alone needs neither torch nor Matplotlib.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .envs.errors import InputError
 from .envs.registration import register_ids, register_instance
+from .support.errors import InputError
+from .support.moved import serve_old_paths
 
 if TYPE_CHECKING:
     from .agents.callback import GapCallback
     from .agents.vec_env import TurnpikeVecEnv
     from .api import check_facet, compare, evaluate, load_policy, solve, to_mdp, train
-    from .envs.generator import generate_shop
-    from .envs.instance import Shop, SingleMachine
+    from .baselines.bounds.estimate import lower_bound
+    from .baselines.policy import Policy
+    from .baselines.shop.nominal import nominal_schedule
+    from .baselines.shop.rules import dispatch
     from .envs.loading import load_instance, save_instance
-    from .envs.orders.book import OrderBook
+    from .envs.machine.instance import SingleMachine
+    from .envs.model import load_model
+    from .envs.orders.instance import OrderBook
+    from .envs.shop.generator import generate_shop
+    from .envs.shop.instance import Shop
     from .envs.wrappers import ScaledObservation, ScaledReward, SingleDiscreteAction
+    from .planning.formats.order_books import read_orders
+    from .planning.planner import make_plan
+    from .planning.rescheduling import reschedule_plan
 
 __all__ = [
     "GapCallback",
     "InputError",
     "OrderBook",
+    "Policy",
     "ScaledObservation",
     "ScaledReward",
     "Shop",
@@ -32,11 +43,18 @@ __all__ = [
     "TurnpikeVecEnv",
     "check_facet",
     "compare",
+    "dispatch",
     "evaluate",
     "generate_shop",
     "load_instance",
+    "load_model",
     "load_policy",
+    "lower_bound",
+    "make_plan",
+    "nominal_schedule",
+    "read_orders",
     "register_instance",
+    "reschedule_plan",
     "save_instance",
     "solve",
     "to_mdp",
@@ -47,11 +65,20 @@ _HOMES = {
     ".agents.callback": ["GapCallback"],
     ".agents.vec_env": ["TurnpikeVecEnv"],
     ".api": ["check_facet", "compare", "evaluate", "load_policy", "solve", "to_mdp", "train"],
-    ".envs.generator": ["generate_shop"],
-    ".envs.instance": ["Shop", "SingleMachine"],
+    ".baselines.bounds.estimate": ["lower_bound"],
+    ".baselines.policy": ["Policy"],
+    ".baselines.shop.nominal": ["nominal_schedule"],
+    ".baselines.shop.rules": ["dispatch"],
     ".envs.loading": ["load_instance", "save_instance"],
-    ".envs.orders.book": ["OrderBook"],
+    ".envs.machine.instance": ["SingleMachine"],
+    ".envs.model": ["load_model"],
+    ".envs.orders.instance": ["OrderBook"],
+    ".envs.shop.generator": ["generate_shop"],
+    ".envs.shop.instance": ["Shop"],
     ".envs.wrappers": ["ScaledObservation", "ScaledReward", "SingleDiscreteAction"],
+    ".planning.formats.order_books": ["read_orders"],
+    ".planning.planner": ["make_plan"],
+    ".planning.rescheduling": ["reschedule_plan"],
 }
 
 
@@ -66,4 +93,5 @@ def __dir__() -> list[str]:
     return __all__
 
 
+serve_old_paths()
 register_ids()

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 from .analysis.adapting.external import adapt
 from .analysis.adapting.opening import import_object, model_of, open_instance
 from .analysis.adapting.stack import Stack
-from .analysis.comparison import Comparison, all_baselines, compare_policies
-from .analysis.evaluation import Evaluation
-from .analysis.scoring import scoring
-from .analysis.solving import Solved, solve_model
-from .analysis.verdict import FacetCheck, Thresholds
-from .baselines import mdp
-from .baselines.optimum import try_optimum
+from .analysis.facet.verdict import FacetCheck, Thresholds
+from .analysis.running.evaluation import Evaluation
+from .analysis.scoring.comparison import Comparison, all_baselines, compare_policies
+from .analysis.scoring.scorer import scoring
+from .analysis.scoring.solving import Solved, solve_model
+from .baselines.exact import mdp
+from .baselines.exact.optimum import try_optimum
 from .baselines.policy import Policy
-from .baselines.registry import baseline_names, is_baseline, make_baseline
-from .envs.errors import InputError, suggest
-from .envs.fields import validate
+from .baselines.registry import Baselines, baseline_names, is_baseline, make_baseline
 from .envs.loading import preset_names
 from .envs.model import Model, load_model
+from .support.errors import InputError, suggest
+from .support.fields import validate
 
 if TYPE_CHECKING:
     from .agents.training import Trained
@@ -141,7 +141,7 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     `time_limit`, in seconds, cuts short.
     """
     model = model_of(open_instance(instance))
-    large = model.instance.model == "tardiness" and try_optimum(model) is None
+    large = Baselines.of(model).stand_in and try_optimum(model) is None
     agents = {"pretrained": load_policy("pretrained", model)} if large else {}
     return solve_model(model, agents, time_limit)
 
@@ -195,8 +195,8 @@ def check_facet(
     limits = validate(Thresholds, given, "thresholds")
     model, stack = _open(instance)
     loaded = load_policy(policy, stack or model, **options)
-    with scoring(loaded, stack, seed=seed, periods=periods) as scorer:
-        return scorer.check(limits)
+    with scoring(loaded, stack, seed=seed, periods=periods, limits=limits) as scorer:
+        return scorer.check
 
 
 def compare(
@@ -217,10 +217,8 @@ def compare(
     if not isinstance(policies, Mapping):
         listed = [policies] if isinstance(policies, str) else list(policies)
         if not listed:
-            shipped = model.instance.model == "tardiness" or model in map(
-                load_model, preset_names()
-            )
-            listed = all_baselines(model) + ["pretrained"] * shipped
+            shipped = Baselines.of(model).stand_in or model in map(load_model, preset_names())
+            listed = all_baselines(model) + ["pretrained"] * bool(shipped)
         policies = {}
         for policy in listed:
             is_text = isinstance(policy, str | os.PathLike)

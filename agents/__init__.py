@@ -1,1 +1,4 @@
-"""Learners and saved runs: the only part of the package that imports torch."""
+"""Learners, recipes, runs and sweeps. Only this layer imports torch.
+
+Start with `learner` and `training`.
+"""

@@ -5,11 +5,12 @@ import warnings
 from stable_baselines3.common.callbacks import BaseCallback
 
 from ..analysis.adapting.external import adapt
-from ..analysis.curve import CurvePoint, curve_point
-from ..envs import progress
-from ..envs.errors import InputError
+from ..analysis.scoring.curve import CurvePoint
+from ..analysis.scoring.scorer import curve_point
 from ..envs.loading import InstanceLike
 from ..envs.model import Model, load_model
+from ..support import progress
+from ..support.errors import InputError
 
 
 class GapCallback(BaseCallback):

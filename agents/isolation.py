@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 
 import torch
 
-from ..envs.randomness import global_generators
+from ..support.randomness import global_generators
 
 
 @contextmanager

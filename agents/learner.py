@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import torch
 
 from ..baselines.policy import Policy
-from ..envs.fields import Record
 from ..envs.model import Model
+from ..support.fields import Record
 
 Tensors = dict[str, torch.Tensor]
 

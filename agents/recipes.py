@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..envs.errors import InputError, suggest
-from ..envs.fields import Record, validate
-from ..envs.files import read_document
 from ..envs.model import Model
+from ..envs.registry import KINDS
+from ..support.errors import InputError, suggest
+from ..support.fields import Record, validate
+from ..support.files import read_document
 from .learner import Learner
 
 # Imported on demand, so that each algorithm loads only the libraries that it uses.
@@ -18,7 +19,7 @@ ALGORITHMS = {
     "dqn": "sb3.DqnLearner",
     "sac": "sb3.SacLearner",
     "td3": "sb3.Td3Learner",
-    "marginal-value": "value.learner.ValueLearner",
+    "marginal-value": "value.ValueLearner",
 }
 BEST = "marginal-value"
 
@@ -51,9 +52,10 @@ def recipe(name: str, model: Model, overrides: Mapping[str, Any] | None = None) 
     stand at the top level.
     """
     kind = learner_class(name)
-    recipes = read_document(Path(__file__).with_name("recipes.toml")).get(algorithm_name(name), {})
-    family = "tardiness" if model.has_orders else "single-machine"
-    fields = _merge(recipes.get("all", {}), recipes.get(family, {}))
+    fields: dict[str, Any] = {}
+    for folder in ("", *KINDS[model.instance.model].folders[::-1]):
+        if (path := Path(__file__).parent / folder / "recipes.toml").exists():
+            fields = _merge(fields, read_document(path).get(algorithm_name(name), {}))
     for key, value in (overrides or {}).items():
         passed_on = key not in kind.Settings.model_fields and key in kind.passed_on(model)
         fields = _merge(fields, {"sb3": {key: value}} if passed_on else {key: value})

@@ -22,11 +22,12 @@ import safetensors.torch
 import torch
 
 from ..baselines.policy import Policy
-from ..envs.errors import InputError, quote
-from ..envs.fields import Record, validate
-from ..envs.files import WriteError, is_draft, read_bytes, read_document, to_json, write_atomic
+from ..baselines.registry import Baselines
 from ..envs.loading import dump_instance, load_instance, preset_names
 from ..envs.model import Model, load_model
+from ..support.errors import InputError, quote
+from ..support.fields import Record, validate
+from ..support.files import WriteError, is_draft, read_bytes, read_document, to_json, write_atomic
 from .isolation import isolated
 from .learner import Tensors, layout, require_layout, require_like
 from .recipes import learner_class
@@ -208,20 +209,26 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     settings = validate(kind.Settings, manifest.settings, f"{path}: settings")
-    return Run(Path(folder), manifest.algorithm, manifest.seed, settings, model)
+    return Run(
+        folder=Path(folder),
+        algorithm=manifest.algorithm,
+        seed=manifest.seed,
+        settings=settings,
+        model=model,
+    )
 
 
 def pretrained(model: Model) -> Policy:
-    """Return the shipped agent of a preset. Any other shop gets that of ``plant``."""
+    """Return the shipped agent of a preset. Another instance may get a stand-in's."""
     for name in preset_names():
         if load_model(name) == model:
             return open_run(PRETRAINED / name).policy(model)
-    if model.instance.model == "tardiness":
+    if name := Baselines.of(model).stand_in:
         logging.getLogger(__name__).warning(
-            "pretrained: this shop is no preset, so it gets the agent of plant, which is about "
-            "as good as a dispatching rule on other shops; train one with --algo best"
+            f"pretrained: this instance is no preset, so it gets the agent of {name}, which is "
+            "about as good as a dispatching rule elsewhere; train one with --algo best"
         )
-        return open_run(PRETRAINED / "plant").policy(model)
+        return open_run(PRETRAINED / name).policy(model)
     raise InputError(
         "pretrained agents exist for the presets and for cyclic shops; use `turnpike train`"
     )

@@ -14,13 +14,12 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 
-from ..baselines.load import settling_time
 from ..baselines.policy import Policy
 from ..envs import spaces, wrappers
-from ..envs.errors import InputError
-from ..envs.fields import Real, Record, Whole
 from ..envs.model import Model
-from .features import Features, useful_choices, usual_supply
+from ..support.errors import InputError
+from ..support.fields import Real, Record, Whole
+from .features import Features
 from .learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
 from .training_env import TrainingEnv, agent_spaces
 
@@ -80,11 +79,11 @@ class Sb3Policy(Policy):
 
     def work(self, states: np.ndarray) -> np.ndarray:
         model = self._features.model
-        masks = {"action_masks": useful_choices(model, states)} if self._masked else {}
+        masks = {"action_masks": self._features.useful_choices(states)} if self._masked else {}
         actions, _ = self._network.predict(
             self._features(states), deterministic=self.tabular, **masks
         )
-        if model.has_orders and actions.ndim == 1:
+        if actions.ndim == 1 and model.n_machines > 1:
             actions = wrappers.unflatten_actions(model, actions)
         return model.perform(states, spaces.to_request(model, actions, self._real, len(states)))[0]
 
@@ -103,11 +102,11 @@ class Sb3Learner(Learner):
             raise InputError(
                 f"envs ({settings.envs}) must be a multiple of twins ({settings.twins})"
             )
-        self.rounds, model = settings.rounds, usual_supply(model)
+        self.rounds, model = settings.rounds, Features.of(model).usual_supply()
         self._batch = settings.envs * settings.rollout
         self._rollouts = max(1, round(settings.steps / self._batch / self.rounds))
         self._remaining = 1.0  # the share of training that lies ahead
-        self._env = TrainingEnv(
+        self._env = TrainingEnv.of(
             model,
             settings.envs,
             settings.twins,
@@ -115,9 +114,8 @@ class Sb3Learner(Learner):
             self.continuous,
             self.algorithm is DQN,
         )
-        memory = model.mean_work.mean() * 10 if model.finite else settling_time(model)
         options = {
-            "gamma": 1 - 1 / max(settings.horizon * memory, 2),
+            "gamma": 1 - 1 / max(settings.horizon * self._env.features.memory(), 2),
             "learning_rate": lambda _: settings.learning_rate * self._remaining,
             **self._options(),
             **settings.sb3,
@@ -137,7 +135,7 @@ class Sb3Learner(Learner):
 
     @classmethod
     def _algorithm(cls, model: Model) -> Any:
-        return MaskablePPO if cls.algorithm is PPO and model.has_orders else cls.algorithm
+        return MaskablePPO if cls.algorithm is PPO and Features.of(model).masked else cls.algorithm
 
     @classmethod
     def passed_on(cls, model: Model) -> set[str]:
@@ -199,7 +197,7 @@ class Sb3Learner(Learner):
 
     @classmethod
     def restore(cls, model: Model, settings: Sb3Settings, weights: Tensors) -> Policy:
-        features, algorithm = Features(usual_supply(model)), cls._algorithm(model)
+        features, algorithm = Features.of(Features.of(model).usual_supply()), cls._algorithm(model)
         shown = agent_spaces(features, cls.continuous, algorithm is DQN)
         with torch.random.fork_rng():
             network = algorithm.policy_aliases["MlpPolicy"](

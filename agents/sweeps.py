@@ -13,15 +13,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis.aggregates import summarise_runs
-from ..analysis.report import sweep_report
-from ..analysis.tables import to_csv
-from ..baselines.load import check_load
-from ..envs import progress
-from ..envs.errors import InputError
-from ..envs.files import WriteError, read_document, to_json, write_atomic
+from ..analysis.reports.aggregates import summarise_runs
+from ..analysis.reports.report import sweep_report
+from ..baselines.load import refuse_overload
 from ..envs.loading import dump_instance
 from ..envs.model import Model, load_model
+from ..support import progress
+from ..support.errors import InputError
+from ..support.files import WriteError, read_document, to_json, write_atomic
+from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
 from .training import finish_run, resume_run, start_run
 
@@ -146,13 +146,18 @@ def run_sweep(
         raise InputError(f"a sweep is limited to {MAX_RUNS:,} runs")
     jobs, waiting = [], []
     for name, model in models.items():
-        if not model.finite:
-            check_load(model)
+        refuse_overload(model)
         for algorithm in dict.fromkeys(map(algorithm_name, algorithms)):
             resolved = json.loads(recipe(algorithm, model, settings).model_dump_json())
             for seed in dict.fromkeys(seeds):
                 jobs.append(
-                    job := Job(name, dump_instance(model.instance), algorithm, seed, resolved)
+                    job := Job(
+                        name,
+                        instance=dump_instance(model.instance),
+                        algorithm=algorithm,
+                        seed=seed,
+                        settings=resolved,
+                    )
                 )
                 if job.folder(out).exists():
                     resume_run(job.folder(out), model, algorithm, seed, resolved)

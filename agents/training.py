@@ -12,14 +12,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis.comparison import Comparison, compare_policies, yardsticks
-from ..analysis.curve import CurvePoint, curve_point
-from ..baselines.load import check_load
+from ..analysis.scoring.comparison import Comparison, compare_policies, yardsticks
+from ..analysis.scoring.curve import CurvePoint
+from ..analysis.scoring.scorer import curve_point
+from ..baselines.load import refuse_overload
 from ..baselines.policy import Policy
-from ..envs import progress
-from ..envs.errors import InputError, quote
-from ..envs.files import to_json, write_atomic
 from ..envs.model import Model
+from ..support import progress
+from ..support.errors import InputError, quote
+from ..support.files import to_json, write_atomic
 from .isolation import isolated
 from .learner import Learner, Tensors, prefixed, require_like, subset
 from .recipes import algorithm_name, learner_class, recipe
@@ -57,12 +58,15 @@ def start_run(
     settings: Mapping[str, Any] | None = None,
 ) -> Run:
     """Check everything that can be checked before training, then create the run folder."""
-    if not model.finite:
-        check_load(model)
+    refuse_overload(model)
     if not isinstance(seed, int) or not 0 <= seed < 2**32:
         raise InputError(f"seed must be a whole number from 0 to 2**32 - 1, got {seed!r}")
     run = Run(
-        Path(folder), algorithm_name(algorithm), seed, recipe(algorithm, model, settings), model
+        folder=Path(folder),
+        algorithm=algorithm_name(algorithm),
+        seed=seed,
+        settings=recipe(algorithm, model, settings),
+        model=model,
     )
     with isolated():
         learner_class(algorithm)(model, run.settings, seed)
@@ -185,7 +189,7 @@ def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> T
             if tensorboard:
                 _log_to_tensorboard(run, curve)
             if report:
-                from ..analysis.report import run_report
+                from ..analysis.reports.report import run_report
 
                 facts = {key: result[key] for key in ("algorithm", "seed", "steps")}
                 write_atomic(run.report, run_report(agent, comparison, curve, facts))

@@ -7,10 +7,10 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from ..envs.base import reset_info
-from ..envs.errors import InputError
 from ..envs.loading import InstanceLike, load_instance
-from ..envs.registration import time_limit
+from ..envs.registry import KINDS
 from ..envs.vector import Member, TurnpikeVectorEnv
+from ..support.errors import InputError
 
 # Settings that are not attributes, and that a caller of `set_attr` may hope to change.
 _SETTINGS = ("max_episode_steps", "_max_episode_steps", "n_envs")
@@ -71,8 +71,8 @@ class TurnpikeVecEnv(BatchVecEnv):
         **overrides: Any,
     ) -> None:
         loaded = load_instance(instance, **overrides)
-        if max_episode_steps is None and loaded.model != "order-book":
-            max_episode_steps = time_limit(loaded.model == "tardiness")
+        if max_episode_steps is None:
+            max_episode_steps = KINDS[loaded.model].time_limit
         self.batch = batch = TurnpikeVectorEnv(
             n_envs,
             max_episode_steps,

@@ -1,1 +1,4 @@
-"""Evaluation, the facet check, comparisons and reports, for any policy."""
+"""Any policy's cost, gap and verdict, and the reports of them.
+
+Start with `scoring.scorer`, which takes a policy through `adapting`, `running` and `facet`.
+"""

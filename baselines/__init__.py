@@ -1,1 +1,4 @@
-"""Exact optima, prices, lower bounds and analytic policies."""
+"""Analytic policies, and the optimum and bounds that any policy is held against.
+
+Start with `policy` and `registry`. `exact`, `prices` and `bounds` serve any model.
+"""

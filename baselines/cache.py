@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from ..envs.errors import InputError
-from ..envs.files import read_bytes, write_atomic
 from ..envs.model import Model
+from ..support.errors import InputError
+from ..support.files import read_bytes, write_atomic
 
 FORMAT = 1
 MAX_FILE_BYTES = 128 * 2**20
@@ -41,7 +41,7 @@ def source_digest(*folders: Path) -> str:
 
 
 # Taken on import, so that it describes the code that runs even if the files change afterwards.
-SOURCE = source_digest(Path(__file__).parents[1] / "envs", Path(__file__).parent)
+SOURCE = source_digest(*(Path(__file__).parents[1] / x for x in ("support", "envs", "baselines")))
 
 
 class CacheEntry:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.errors import InputError
 from ..envs.model import Model
 from ..envs.simulator import Simulator
 from ..envs.spaces import to_actions
+from ..support.errors import InputError
 
 
 class Policy(ABC):
-    """A policy for one instance.
+    """A policy for one instance. Subclass it and write `work`; `predict` follows from that.
 
     Attributes
     ----------
@@ -99,3 +99,16 @@ class Policy(ABC):
         work, _ = self.model.perform(np.atleast_2d(states), request)
         actions = to_actions(self.model, work, self.continuous)
         return actions[0, ...] if states.ndim == 1 else actions
+
+
+class RandomPolicy(Policy):
+    """A policy that draws from `_rng`, which begins anew with each batch of episodes."""
+
+    tabular = False
+
+    def __init__(self, model: Model, continuous: bool = False) -> None:
+        super().__init__(model, continuous)
+        self.reset()
+
+    def reset(self) -> None:
+        self._rng = np.random.default_rng(0)

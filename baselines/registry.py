@@ -1,60 +1,54 @@
 """Baselines by name."""
 
 import re
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from typing import ClassVar
 
-from ..envs.errors import InputError, suggest
 from ..envs.model import Model
-from .cyclic.policies import MatchUpPolicy, RightShiftPolicy, RollingLpPolicy, TurnpikePolicy
-from .machine import AllOrNothing, BaseStock, MachineMatchUp, Myopic
-from .optimum import OptimalPolicy
-from .plans.policy import PlanPolicy
+from ..envs.registry import KINDS, Aspect, own_class
+from ..support.errors import InputError, suggest
 from .policy import Policy
-from .rules import RULES, DispatchingRule, RandomPolicy
 
-_Table = dict[str, Callable[..., Policy]]
+Makers = Mapping[str, Callable[..., Policy]]
 
-_RULES: _Table = {name: partial(DispatchingRule, name=name) for name in RULES}
-_BASELINES: dict[str, _Table] = {
-    "single-machine": {
-        "optimal": OptimalPolicy,
-        "match-up": MachineMatchUp,
-        "turnpike": MachineMatchUp,
-        "base-stock:N": lambda model, n, continuous: BaseStock(model, n, continuous),
-        "e2:N": lambda model, n, continuous: BaseStock(model, n, continuous),
-        "e1:N": lambda model, n, continuous: AllOrNothing(model, n, continuous),
-        "myopic": Myopic,
-        "random": RandomPolicy,
-    },
-    "tardiness": {
-        "optimal": OptimalPolicy,
-        "match-up": MatchUpPolicy,
-        "turnpike": TurnpikePolicy,
-        "right-shift": RightShiftPolicy,
-        "rolling-lp": RollingLpPolicy,
-        "rolling-lp:N": lambda model, n, continuous: RollingLpPolicy(model, continuous, n),
-        **_RULES,
-        "random": RandomPolicy,
-    },
-    "order-book": {"plan": PlanPolicy, **_RULES, "random": RandomPolicy},
-}
+
+class Baselines(Aspect):
+    """A model's analytic policies.
+
+    Attributes
+    ----------
+    makers
+        By name. Each takes the model, the number if its name ends in ``:N``, and ``continuous``.
+    yardsticks
+        The quick ones, which a trained agent is shown beside.
+    stand_in
+        The preset whose pretrained agent can act on any other instance.
+    """
+
+    makers: ClassVar[Makers]
+    yardsticks: ClassVar[tuple[str, ...]]
+    stand_in: ClassVar[str | None] = None
+
+    def witnesses(self) -> dict[str, Policy]:
+        """Return good policies that need no optimum, beginning with one that always recovers."""
+        return {}
 
 
 def baseline_names(model: Model) -> list[str]:
     """List the baselines that apply. ``N`` stands for a whole number."""
-    return list(_BASELINES[model.instance.model])
+    return list(Baselines.of(model).makers)
 
 
 def is_baseline(name: str) -> bool:
     """Tell whether a name is meant as a baseline of any model."""
     stem = name.lower().partition(":")[0]
-    return any(stem == known.partition(":")[0] for table in _BASELINES.values() for known in table)
+    tables = (own_class(kind, Baselines).makers for kind in KINDS)
+    return any(stem == known.partition(":")[0] for table in tables for known in table)
 
 
 def make_baseline(name: str, model: Model, continuous: bool = False) -> Policy:
     """Build a baseline from its name, such as ``optimal`` or ``base-stock:4``."""
-    table = _BASELINES[model.instance.model]
+    table = Baselines.of(model).makers
     stem, colon, number = name.lower().partition(":")
     if not colon and stem in table:
         return table[stem](model, continuous=continuous)

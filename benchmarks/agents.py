@@ -15,10 +15,11 @@ import numpy as np
 
 from turnpike_gym import generate_shop
 from turnpike_gym.agents.sweeps import run_sweep
-from turnpike_gym.analysis.tables import Table, percent
+from turnpike_gym.analysis.reports.wording import percent
 from turnpike_gym.cli.common import working
 from turnpike_gym.cli.sweep import read_seeds
 from turnpike_gym.envs.model import Model, load_model
+from turnpike_gym.support.text_table import Table
 
 
 def generated_machine(seed: int) -> dict[str, object]:

@@ -21,11 +21,11 @@ from turnpike_gym.baselines.bounds import lower_bound
 from turnpike_gym.baselines.bounds.estimate import ROUNDS
 from turnpike_gym.baselines.bounds.paths import sample_paths
 from turnpike_gym.baselines.bounds.relaxation import certified_value, relax
-from turnpike_gym.baselines.cyclic.policies import MatchUpPolicy, RollingLpPolicy
-from turnpike_gym.baselines.cyclic.window import Window, WindowProgram
-from turnpike_gym.baselines.rules import DispatchingRule
-from turnpike_gym.envs.generator import generate_shop
+from turnpike_gym.baselines.shop.lp_policies import MatchUpPolicy, RollingLpPolicy
+from turnpike_gym.baselines.shop.rules import DispatchingRule
+from turnpike_gym.baselines.window import Window, WindowProgram
 from turnpike_gym.envs.model import Model, load_model
+from turnpike_gym.envs.shop.generator import generate_shop
 from turnpike_gym.envs.simulator import Simulator, stream_seeds
 
 SHOPS = {

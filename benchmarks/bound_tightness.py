@@ -13,10 +13,10 @@ import numpy as np
 from turnpike_gym.baselines.bounds import Bound, lower_bound
 from turnpike_gym.baselines.bounds.estimate import ROUNDS
 from turnpike_gym.baselines.bounds.paths import sample_paths
+from turnpike_gym.baselines.exact.optimum import solve_optimum
 from turnpike_gym.baselines.load import highest_load
-from turnpike_gym.baselines.optimum import solve_optimum
-from turnpike_gym.envs.generator import generate_shop
 from turnpike_gym.envs.model import Model, load_model
+from turnpike_gym.envs.shop.generator import generate_shop
 from turnpike_gym.envs.simulator import stream_seeds
 
 PRESETS = "paper", "paper-vendor", "random-demand", "two-items", "three-items", "crew", "line"

@@ -16,12 +16,12 @@ import torch
 from bound_scale import SHOPS
 
 from turnpike_gym.agents.runs import pretrained
-from turnpike_gym.agents.value.learner import ValueLearner
-from turnpike_gym.analysis.tables import Table
+from turnpike_gym.agents.value import ValueLearner
 from turnpike_gym.baselines.policy import Policy
-from turnpike_gym.baselines.rules import DispatchingRule
+from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.simulator import Simulator, stream_seeds
+from turnpike_gym.support.text_table import Table
 
 EPISODES, WARM_UP, PERIODS = 32, 120, 360
 

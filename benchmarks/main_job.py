@@ -9,7 +9,7 @@ from pathlib import Path
 
 from timing import measure
 
-from turnpike_gym.analysis.tables import Table
+from turnpike_gym.support.text_table import Table
 
 DEFAULT_PPO = """
 import gymnasium as gym, time, turnpike_gym

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from turnpike_gym.envs.orders.book import OrderBook
+from turnpike_gym.envs.orders.instance import OrderBook
 
 
 def _book(**columns: Sequence[object] | np.ndarray) -> OrderBook:

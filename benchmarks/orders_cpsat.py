@@ -12,9 +12,9 @@ import numpy as np
 from orders_common import print_table
 from pyjobshop import Model
 
-from turnpike_gym.baselines.plans.planner import make_plan
-from turnpike_gym.envs.orders.book import OrderBook
-from turnpike_gym.envs.orders.reader import read_orders
+from turnpike_gym.envs.orders.instance import OrderBook
+from turnpike_gym.planning.formats.order_books import read_orders
+from turnpike_gym.planning.planner import make_plan
 
 LIBRARY = Path(__file__).resolve().parents[2] / "shared" / "data" / "or-library"
 

@@ -10,8 +10,8 @@ import numpy as np
 from orders_common import print_table, shop_book
 from scipy import stats
 
-from turnpike_gym.baselines.plans.matchup import reschedule_plan
-from turnpike_gym.baselines.plans.planner import make_plan
+from turnpike_gym.planning.planner import make_plan
+from turnpike_gym.planning.rescheduling import reschedule_plan
 
 SEEDS = 100
 

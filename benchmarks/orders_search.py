@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from orders_common import library_style_book, print_table, shop_book
 
-from turnpike_gym.baselines.plans.planner import make_plan
-from turnpike_gym.envs.orders.book import OrderBook
+from turnpike_gym.envs.orders.instance import OrderBook
+from turnpike_gym.planning.planner import make_plan
 
 FAMILIES: dict[str, Callable[[int], OrderBook]] = {
     "50 jobs, OR-Library's recipe": lambda number: library_style_book(50, number),

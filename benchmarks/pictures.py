@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from turnpike_gym import load_policy
-from turnpike_gym.analysis import plots, stories
-from turnpike_gym.analysis.page import render_plot
+from turnpike_gym.analysis.reports import plots, stories
+from turnpike_gym.analysis.reports.page import render_plot
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 

@@ -3,8 +3,9 @@
 import sys
 
 from turnpike_gym import compare
-from turnpike_gym.analysis.tables import Table, comparison_table
+from turnpike_gym.analysis.reports.wording import comparison_table
 from turnpike_gym.cli.common import working
+from turnpike_gym.support.text_table import Table
 
 PRESETS = [
     "paper",

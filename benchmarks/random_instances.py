@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from turnpike_gym.baselines.load import check_load, highest_load
-from turnpike_gym.envs.errors import OverloadError
 from turnpike_gym.envs.model import Model, load_model
+from turnpike_gym.support.errors import OverloadError
 
 Fields = dict[str, Any]
 

@@ -16,7 +16,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.tables import Table
+from turnpike_gym.support.text_table import Table
 
 MACHINE, LOOP, TIMED = "Turnpike/SingleMachine-v0", 100_000, 5_000
 

@@ -19,13 +19,13 @@ from timing import fastest, measure  # isort: skip
 import numpy as np
 from scipy import sparse
 
-from turnpike_gym.analysis.tables import Table
-from turnpike_gym.baselines import markov
-from turnpike_gym.baselines.grid import Grid
-from turnpike_gym.baselines.optimum import Solution, solve_optimum, solve_part
+from turnpike_gym.baselines.exact import markov
+from turnpike_gym.baselines.exact.grid import Grid
+from turnpike_gym.baselines.exact.optimum import Solution, solve_optimum, solve_part
 from turnpike_gym.envs.chain import event_chain
 from turnpike_gym.envs.loading import load_instance
 from turnpike_gym.envs.model import Model
+from turnpike_gym.support.text_table import Table
 
 DISCOUNT, PATIENCE = 0.9999, 40  # seconds that a peer's method may take
 

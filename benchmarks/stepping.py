@@ -13,7 +13,7 @@ from timing import fastest  # isort: skip
 import gymnasium as gym
 
 from turnpike_gym import generate_shop
-from turnpike_gym.analysis.tables import Table
+from turnpike_gym.support.text_table import Table
 
 MACHINE, SHOP, BATCH = "Turnpike/SingleMachine-v0", "Turnpike/Tardiness-v0", 1024
 

@@ -15,12 +15,13 @@ from joblib import Parallel, delayed
 from random_instances import KINDS, random_instance
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.evaluation import evaluate_policy
-from turnpike_gym.analysis.facet import check_policy
-from turnpike_gym.analysis.tables import Table
-from turnpike_gym.baselines.optimum import solve_optimum, try_optimum
+from turnpike_gym.analysis.facet.reference import Request
+from turnpike_gym.analysis.facet.verdict import Thresholds
+from turnpike_gym.analysis.scoring.scorer import Scorer
+from turnpike_gym.baselines.exact.optimum import solve_optimum, try_optimum
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.envs.model import Model
+from turnpike_gym.support.text_table import Table
 
 WORSE = 0.01
 FLAWED_PERIODS = 100_000  # a short check is the likelier one to overlook a flaw
@@ -40,11 +41,16 @@ class Flawed(Policy):
         return np.maximum(self._optimal.work(states) - flawed[:, None], 0)
 
 
+def score(policy: Policy, periods: int | None = None, limits: Thresholds | None = None) -> Scorer:
+    """Score a policy by its own word on being tabular, with no trial."""
+    return Scorer.of(policy.model, Request(policy, periods=periods, limits=limits))
+
+
 def rivals(model: Model) -> Iterator[Policy]:
     """Yield policies with small flaws and large ones."""
     for seed, share in enumerate((0.01, 0.03, 0.1, 0.3)):
         yield Flawed(model, share, seed)
-    yield tg.load_policy("atc" if model.has_orders else "myopic", model)
+    yield tg.load_policy("atc" if isinstance(model.instance, tg.Shop) else "myopic", model)
 
 
 def judge(seed: int) -> tuple[str, Counter[str], float]:
@@ -58,13 +64,13 @@ def judge(seed: int) -> tuple[str, Counter[str], float]:
     found["slack over 0.1%"] += (check.slack or 0) > 1e-3 * (check.lower_bound or 0) + 1e-9
     if not check.converged:
         wrong.append(f"optimal: {check.verdict}: {check.note}")
-    results = ((evaluate_policy(policy), policy) for policy in rivals(model))
+    results = ((score(policy).evaluation, policy) for policy in rivals(model))
     gaps = [(r.gap, policy) for r, policy in results if r.exact and (r.gap or 0) > WORSE]
     gap, policy = min(gaps, key=lambda pair: pair[0] or 0, default=(np.nan, None))
     for tabular in (True, False) if policy else ():
         assert policy is not None
         policy.tabular = tabular
-        check = check_policy(policy, periods=FLAWED_PERIODS)
+        check = score(policy, FLAWED_PERIODS, Thresholds()).check
         found[f"worse {check.verdict}"] += 1
         if check.converged or (check.converged is False and "in the state" not in check.note):
             wrong.append(f"gap {gap:.2%}: {check.verdict}: {check.note}")

@@ -1,1 +1,1 @@
-"""The ``turnpike`` command, one module per subcommand."""
+"""The ``turnpike`` command, with one module for each of its commands. Start with `main`."""

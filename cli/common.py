@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..envs import progress
-from ..envs.files import to_json
+from ..support import progress
+from ..support.files import to_json
 from .streams import encodable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]

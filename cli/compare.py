@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..envs.errors import InputError, suggest
-from ..envs.files import to_json, write_atomic
+from ..support.errors import InputError, suggest
+from ..support.files import to_json, write_atomic
+from ..support.text_table import to_csv
 from .common import AsJson, Seed, say, show_table, working
 from .options import (
     POLICY_HELP,
@@ -21,7 +22,7 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..analysis.comparison import Comparison
+    from ..analysis.scoring.comparison import Comparison
 
 
 class Format(StrEnum):
@@ -48,17 +49,17 @@ _CSV_COLUMNS = (
 
 
 def _write(comparison: "Comparison", kind: Format) -> str:
-    from ..analysis import tables
+    from ..analysis.reports import wording
 
     if kind is Format.HTML:
-        from ..analysis.report import comparison_report
+        from ..analysis.reports.report import comparison_report
 
         return comparison_report(comparison)
     if kind is Format.JSON:
         return to_json(comparison.as_records())
     if kind is Format.CSV:
-        return tables.to_csv(comparison.as_records(), _CSV_COLUMNS)
-    table = tables.comparison_table(comparison)
+        return to_csv(comparison.as_records(), _CSV_COLUMNS)
+    table = wording.comparison_table(comparison)
     return table.latex() if kind is Format.LATEX else table.markdown()
 
 
@@ -85,7 +86,7 @@ def compare(
 ) -> None:
     """Compare baselines, runs and your own policies on common events."""
     from .. import api
-    from ..analysis import tables
+    from ..analysis.reports import wording
 
     for path in out or ():
         if path.suffix.lower() not in _SUFFIXES:
@@ -105,8 +106,8 @@ def compare(
     if as_json or kind is not Format.TABLE:
         sys.stdout.write(_write(comparison, Format.JSON if as_json else kind))
     else:
-        show_table(*tables.comparison_table(comparison))
-        say(tables.comparison_note(comparison))
+        show_table(*wording.comparison_table(comparison))
+        say(wording.comparison_note(comparison))
     for path in out or ():
         write_atomic(path, _write(comparison, _SUFFIXES[path.suffix.lower()]))
         say(f"Wrote {path}.", stderr=True)

@@ -31,7 +31,7 @@ def evaluate(
 ) -> None:
     """Measure a policy's long-run cost and gap, and show where it loses."""
     from .. import api
-    from ..analysis import tables
+    from ..analysis.reports import wording
 
     with working():
         opened = read_environment(instance, fields)
@@ -49,12 +49,12 @@ def evaluate(
     if not result.stable:
         return say(f"{policy} is {result.method}. It has no finite cost.")
     measure = "Total cost" if result.reference_kind == "plan" else "Cost per period"
-    say(f"{measure}: {tables.cost_text(result)}")
+    say(f"{measure}: {wording.cost_text(result)}")
     say(f"  {result.method}")
     if result.gap is not None or result.exact:
         reference = f"the {result.reference_kind} of {result.reference:.7g}"
-        say(f"Gap: {tables.gap_text(result)}, against {reference}")
+        say(f"Gap: {wording.gap_text(result)}, against {reference}")
     for name, value in result.statistics.items():
-        say(f"{name.replace('_', ' ').capitalize()}: {tables.number(value, digits=4)}")
+        say(f"{name.replace('_', ' ').capitalize()}: {wording.number(value, digits=4)}")
     if result.losses:
-        show_table(*tables.loss_table(result.losses), "\nWhere it loses most:")
+        show_table(*wording.loss_table(result.losses), "\nWhere it loses most:")

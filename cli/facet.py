@@ -37,7 +37,7 @@ def facet(
 ) -> None:
     """Check whether a policy converges to the von Neumann facet."""
     from .. import api
-    from ..analysis import tables
+    from ..analysis.reports import wording
 
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = {name: value for name, value in given.items() if value is not None}
@@ -58,10 +58,12 @@ def facet(
     if not check.starts:
         return None
     kind = "exact" if check.exact else "estimated, with its 95% interval"
-    say(f"Value loss per period: {tables.number(check.value_loss, check.value_loss_ci95)} ({kind})")
-    say(f"Periods off the facet: {tables.percent(check.off_facet, check.off_facet_ci95)}")
+    say(
+        f"Value loss per period: {wording.number(check.value_loss, check.value_loss_ci95)} ({kind})"
+    )
+    say(f"Periods off the facet: {wording.percent(check.off_facet, check.off_facet_ci95)}")
     say(f"Mean distance to the facet: {check.distance:.4g}")
     say(f"Lower bound: {check.lower_bound:.7g}, at most {check.slack:.2g} below the optimum")
-    show_table(*tables.start_table(check), "\nAfter the transient, estimated:")
+    show_table(*wording.start_table(check), "\nAfter the transient, estimated:")
     if len(check.by_item) > 1:
-        show_table(*tables.split_table(check))
+        show_table(*wording.split_table(check))

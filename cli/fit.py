@@ -33,11 +33,11 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Estimate each machine's mean_up and mean_down from a downtime log."""
-    from ..baselines.plans.writing import write_new
-    from ..envs.errors import InputError
-    from ..envs.orders.cells import show_length
-    from ..envs.orders.downtime import fit_machines
-    from ..envs.orders.machines import dump_machines
+    from ..planning.formats.downtime import fit_machines
+    from ..planning.formats.machines import dump_machines
+    from ..planning.formats.plan_writing import write_new
+    from ..sheets.cells import show_length
+    from ..support.errors import InputError
 
     if out and out.suffix.lower() != ".toml":
         raise InputError(f"{out}: the name of a machines file must end in .toml")

@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from ..envs.errors import InputError
+from ..support.errors import InputError
 from .common import say
 from .streams import OutputError, guarded_streams
 

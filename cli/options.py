@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..envs.errors import InputError
-from ..envs.files import read_document
+from ..support.errors import InputError
+from ..support.files import read_document
 
 if TYPE_CHECKING:
     from ..analysis.adapting.stack import Stack

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from ..envs.errors import InputError
+from ..support.errors import InputError
 from .common import say, show_table
 
 if TYPE_CHECKING:
-    from ..baselines.plans.plan import Plan
-    from ..envs.orders.calendar import Calendar
+    from ..planning.formats.calendar import Calendar
+    from ..planning.plan import Plan
 
 MAX_ROWS_SHOWN = 60
 
@@ -63,9 +63,9 @@ def reading_options(context: typer.Context) -> dict[str, Any]:
 def open_book(path: str, options: dict[str, Any]) -> Any:
     """Read an order book with its calendar and notes, from a table or a saved instance."""
     from ..envs.loading import load_instance, preset_names
-    from ..envs.orders.book import OrderBook
-    from ..envs.orders.calendar import Calendar
-    from ..envs.orders.reader import Orders, open_orders
+    from ..envs.orders.instance import OrderBook
+    from ..planning.formats.calendar import Calendar
+    from ..planning.formats.order_books import Orders, open_orders
 
     if path not in preset_names() and not path.lower().endswith((".json", ".toml")):
         return open_orders(path, **options)
@@ -97,26 +97,26 @@ class Outputs(NamedTuple):
     @classmethod
     def checked(cls, orders: str, out: Path | None, chart: Path | None, force: bool) -> "Outputs":
         """Refuse wrong names before the work is done."""
-        from ..baselines.plans.writing import check_suffix
+        from ..planning.formats.plan_writing import check_suffix
 
         if out:
             check_suffix(out)
             refuse_input_as_output(out, orders)
             chart = chart or out.with_suffix(".png")
         if chart:
-            from ..analysis.plan_chart import check_chart
+            from ..analysis.reports.plan_chart import check_chart
 
             check_chart(chart, force)
         return cls(out, chart, force)
 
     def write(self, panels: Sequence[tuple[Any, ...]], calendar: "Calendar") -> list[str]:
         """Write the last panel's plan and the chart of all, and say what was written."""
-        from ..baselines.plans.writing import write_plan
+        from ..planning.formats.plan_writing import write_plan
 
         if self.plan:
             write_plan(panels[-1][1], self.plan, calendar, self.force)
         if self.chart:
-            from ..analysis.plan_chart import Panel, write_chart
+            from ..analysis.reports.plan_chart import Panel, write_chart
 
             write_chart([Panel(*panel) for panel in panels], self.chart, calendar, self.force)
         return [f"Wrote {path}." for path in (self.plan, self.chart) if path]
@@ -129,7 +129,7 @@ def show_cost(cost: float) -> str:
 
 def show_runs(plan: "Plan", calendar: "Calendar", only: Iterable[str] | None = None) -> None:
     """Print a plan, or some of its jobs, up to a screenful."""
-    from ..baselines.plans.writing import plan_rows
+    from ..planning.formats.plan_writing import plan_rows
 
     wanted = set(plan.by_job if only is None else only)
     rows = [

@@ -5,22 +5,20 @@ from .common import AsJson, say, show_json, show_table, working
 
 def paper(as_json: AsJson = False) -> None:
     """Recompute the paper's figures and test its theorems."""
-    from ..analysis.paper import paper_figures
-    from ..analysis.theorems import check_theorems
+    from ..analysis.paper.figures import paper_figures
+    from ..analysis.paper.theorems import check_theorems
 
     with working():
         parts = {"Section 4": paper_figures(), "Theorems": check_theorems()}
     if as_json:
-        return show_json(
-            [{"fraction": None} | record for part in parts.values() for record in part]
-        )
+        return show_json([record for part in parts.values() for record in part])
     marks = {True: "yes", False: "no", None: "-"}
     for title, records in parts.items():
         rows = [
             [
                 r["figure"],
                 r["paper"],
-                r.get("fraction") or f"{r['computed']:.7g}",
+                r["fraction"] or f"{r['computed']:.7g}",
                 marks[r["agrees"]],
                 r["note"],
             ]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..envs.errors import InputError, quote, suggest
+from ..support.errors import InputError, quote, suggest
 from . import order_options as option
 from .common import AsJson, Seed, say, show_json, show_table, working
 
 if TYPE_CHECKING:
-    from ..baselines.plans.matchup import Outcome
+    from ..planning.rescheduling import Outcome
 
 METHODS = ("match-up", "right-shift", "full")
 
@@ -69,10 +69,10 @@ def reschedule(
     as_json: AsJson = False,
 ) -> None:
     """Re-plan after a disturbance, only until the old plan is rejoined."""
-    from ..baselines.plans.matchup import reschedule_plan
-    from ..baselines.plans.reading import read_plan
-    from ..baselines.plans.writing import plan_record
-    from ..envs.orders import events
+    from ..planning.formats import disturbances as events
+    from ..planning.formats.plan_reading import read_plan
+    from ..planning.formats.plan_writing import plan_record
+    from ..planning.rescheduling import reschedule_plan
 
     if method not in METHODS:
         raise InputError(f"--method: unknown method {quote(method)}; {suggest(method, METHODS)}")

@@ -29,8 +29,8 @@ def schedule(
     as_json: AsJson = False,
 ) -> None:
     """Plan an order book for the least weighted tardiness."""
-    from ..baselines.plans.planner import make_plan
-    from ..baselines.plans.writing import plan_record
+    from ..planning.formats.plan_writing import plan_record
+    from ..planning.planner import make_plan
 
     outputs = option.Outputs.checked(orders, out, chart, force)
     book, calendar, notes, *_ = option.open_book(orders, option.reading_options(context))

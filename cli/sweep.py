@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..envs.errors import InputError
+from ..support.errors import InputError
 from .common import AsJson, say, show_json, show_table, working
 from .options import INSTANCE_HELP, Fields, RecipeFile, Settings, read_model, read_settings
 
@@ -52,7 +52,7 @@ def sweep(
     """
     from ..agents.sweeps import run_sweep
     from ..agents.training import label
-    from ..analysis import tables
+    from ..analysis.reports import wording
 
     with working():
         models = {}
@@ -70,8 +70,8 @@ def sweep(
     if as_json:
         show_json(summary)
     else:
-        show_table(*tables.runs_table(summary["runs"]))
-        show_table(*tables.sweep_table(summary["algorithms"]))
+        show_table(*wording.runs_table(summary["runs"]))
+        show_table(*wording.sweep_table(summary["algorithms"]))
         say(f"Skipped {summary['skipped']} finished runs. Report: {out / 'report.html'}")
     if failed := sum(run["error"] is not None for run in summary["runs"]):
         say(f"{failed} runs failed; the same command tries them again.", stderr=True)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..envs.errors import InputError
-from ..envs.files import WriteError
+from ..support.errors import InputError
+from ..support.files import WriteError
 from .common import AsJson, say, show_json, show_table, working
 from .options import INSTANCE_HELP, Fields, RecipeFile, Settings, read_model, read_settings
 
@@ -41,7 +41,7 @@ def train(
             raise InputError("--resume needs --out, the folder of the run")
         from .. import api
         from ..agents.training import free_folder
-        from ..analysis import tables
+        from ..analysis.reports import wording
 
         out = out or free_folder(instance or "paper", algo or "ppo", seed or 0)
         try:
@@ -67,9 +67,9 @@ def train(
     if as_json:
         return show_json({**trained.result, "folder": str(out)})
     own = trained.comparison.rows[0]
-    show_table(*tables.comparison_table(trained.comparison))
-    say(tables.comparison_note(trained.comparison))
+    show_table(*wording.comparison_table(trained.comparison))
+    say(wording.comparison_note(trained.comparison))
     say(f"{own.policy}: {own.facet.verdict}; {own.facet.note}.")
     if own.evaluation.losses:
-        show_table(*tables.loss_table(own.evaluation.losses[:5]), "\nWhere it loses most:")
+        show_table(*wording.loss_table(own.evaluation.losses[:5]), "\nWhere it loses most:")
     say(f"Report: {out / 'report.html'}" if (out / "report.html").exists() else f"Run: {out}")

@@ -1,1 +1,4 @@
-"""Instances, their dynamics, and the Gymnasium environments built on them."""
+"""What all models share: the kernel, the environments and wrappers, and loading instances.
+
+Start with `registry`, `model` and `dynamics`. Each folder here is one model.
+"""

@@ -1,22 +1,25 @@
 """What the single and the vector environment share."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from . import dynamics, render
-from .errors import InputError, UnexpectedKeywordError, suggest
+from ..support.errors import InputError, UnexpectedKeywordError, suggest
 from .loading import InstanceLike, load_instance
 from .model import Model, load_model
+from .picture import WINDOW, Frame, Picture
+from .registry import KINDS
 from .simulator import Simulator
-from .tables import BACKORDER, HOLDING, OVERTIME, REGULAR, VENDOR
+from .spaces import Spaces
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
 
 def open_model(instance: InstanceLike, shop: bool | None, overrides: dict[str, Any]) -> Model:
-    """Load the model behind an environment id, which is for shops or for the single machine."""
+    """Load the model behind an environment id. Specs of release 0.1 give `shop` for ``family``."""
+    family = overrides.pop("family", {True: "Tardiness", False: "SingleMachine", None: None}[shop])
     try:
         model = load_model(load_instance(instance, **overrides))
     except InputError as error:
@@ -26,34 +29,16 @@ def open_model(instance: InstanceLike, shop: bool | None, overrides: dict[str, A
                     f"unexpected keyword argument {name!r}; {error}"
                 ) from None
         raise
-    if shop is not None and shop != model.has_orders:
-        right = "Tardiness" if model.has_orders else "SingleMachine"
+    if family not in (None, right := KINDS[model.instance.model].family):
         raise InputError(f"this is a {model.instance.model} instance; use Turnpike/{right}-v0")
     return model
 
 
-def action_kind(continuous: bool) -> int:
-    return dynamics.CONTINUOUS if continuous else dynamics.DISCRETE
-
-
-def cost_parts(model: Model) -> dict[str, int]:
-    """Map each cost in ``info`` to its row in a step's output."""
-    if model.has_orders:
-        return {"holding_cost": HOLDING, "tardiness_cost": BACKORDER}
-    return {
-        "holding_cost": HOLDING,
-        "backorder_cost": BACKORDER,
-        "regular_cost": REGULAR,
-        "overtime_cost": OVERTIME,
-        "vendor_cost": VENDOR,
-    }
-
-
 def reset_info(model: Model) -> dict[str, Any]:
     """Return the ``info`` of a reset: that of a step, with nothing done and nothing paid."""
-    info: dict[str, Any] = dict.fromkeys(cost_parts(model), 0.0)
-    info["work"] = np.zeros(model.n_items) if model.has_orders else 0.0
-    return info
+    own = Spaces.of(model)
+    work = np.zeros(model.n_items) if isinstance(own.work, slice) else 0.0
+    return dict.fromkeys(own.cost_parts, 0.0) | {"work": work}
 
 
 class Viewer:
@@ -63,7 +48,7 @@ class Viewer:
         if mode not in RENDER_MODES:
             raise InputError(f"unknown render_mode {mode!r}; {suggest(mode, RENDER_MODES)}")
         self.simulator, self.mode = simulator, mode
-        self._histories = [render.new_history() for _ in range(simulator.size)]
+        self._histories = [deque[Frame](maxlen=WINDOW) for _ in range(simulator.size)]
         self._before = simulator.states.copy()
 
     def restart(self, which: Sequence[int] | np.ndarray) -> None:
@@ -73,14 +58,14 @@ class Viewer:
 
     def record(self, work: np.ndarray) -> None:
         for index, clock in enumerate(self.simulator.clock.tolist()):
-            frame = render.Frame(clock - 1, self._before[index], work[index].copy())
+            frame = Frame(clock - 1, self._before[index], work[index].copy())
             self._histories[index].append(frame)
         self._before = self.simulator.states.copy()
 
-    def frames(self, index: int) -> tuple[render.Frame, ...]:
+    def frames(self, index: int) -> tuple[Frame, ...]:
         return tuple(self._histories[index])
 
-    def restore(self, where: int | slice, frames: Sequence[render.Frame]) -> None:
+    def restore(self, where: int | slice, frames: Sequence[Frame]) -> None:
         """Show `frames` as the past of episodes whose state has just been set."""
         histories = self._histories[where] if isinstance(where, slice) else [self._histories[where]]
         for history in histories:
@@ -90,8 +75,7 @@ class Viewer:
 
     def draw(self, index: int) -> str | np.ndarray:
         model = self.simulator.model
-        now = render.Frame(
-            int(self.simulator.clock[index]), self._before[index], np.zeros(model.n_items)
-        )
-        draw = render.render_text if self.mode == "ansi" else render.render_image
-        return draw(model, self._histories[index], now)
+        now = Frame(int(self.simulator.clock[index]), self._before[index], np.zeros(model.n_items))
+        picture = Picture.of(model)
+        draw = picture.text if self.mode == "ansi" else picture.image
+        return draw([*self._histories[index], now])

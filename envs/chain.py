@@ -6,45 +6,47 @@ event once its orders have fallen due: all that is known before the next period 
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .model import Model
-
-_Order = tuple[int, int, int]  # order work, due in, released
-_WAITING: _Order = (0, -1, 0)
+from .registry import Aspect
 
 
-def _settle(order: _Order, last_period: bool) -> _Order:
-    work, due_in, released = order
-    return _WAITING if last_period else (work if due_in > 0 else 0, max(due_in - 1, -1), released)
+class EventLaw(Aspect, ABC):
+    """The law of a model's events, apart from its machines'.
 
+    Each item has a *status*: a tuple that fills its fields of the state, after the machines'.
+    """
 
-def _reveal(model: Model, item: int, phase: int, order: _Order) -> list[tuple[_Order, float]]:
-    if not model.has_orders or order[2]:
-        return [(order, 1.0)]
-    periods, chances = model.law(item, "release")
-    now, later = chances[periods == phase].sum(), chances[periods > phase].sum()
-    outcomes = [(order, later / (now + later))] if later else []
-    if now:
-        works, dues = (zip(*model.law(item, field), strict=True) for field in ("work", "due"))
-        for (work, p_work), (due, p_due) in itertools.product(works, dues):
-            outcomes.append(
-                ((int(work), int(due) - phase, 1), now / (now + later) * p_work * p_due)
-            )
-    return outcomes
+    model: Model
+    first: ClassVar[tuple[int, ...]] = ()  # the status with which an episode begins
+
+    @abstractmethod
+    def demand(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values and the chances of the demand that is drawn after the decision."""
+
+    def reveal(self, item: int, phase: int, status: Any) -> list[tuple[Any, float, int]]:
+        """List what a status can turn into in a period, with its chance and the work released."""
+        return [(status, 1.0, 0)]
+
+    def settle(self, status: Any, last_period: bool) -> Any:
+        """Return what is left of a status at the end of a period."""
+        return status
+
+    def statuses(self, item: int) -> np.ndarray | int:
+        """(cycle,) Count an item's statuses."""
+        return 1
 
 
 def count_events(model: Model) -> float:
     """Count the events without listing them. Past 1e300, the answer is 1e300."""
-    log_count = np.full(model.cycle, model.n_machines * math.log(2))
-    phases = np.arange(model.cycle)
-    for item in range(model.n_items if model.has_orders else 0):
-        releases, dues, works = (model.law(item, field)[0] for field in ("release", "due", "work"))
-        ahead = len(dues) - np.searchsorted(dues, phases)
-        released = (phases >= releases[0]) * (ahead * len(works) + (phases > dues[0]))
-        log_count += np.log(released + (phases < releases[-1]))
+    log_count, law = np.full(model.cycle, model.n_machines * math.log(2)), EventLaw.of(model)
+    for item in range(model.n_items):
+        log_count += np.log(law.statuses(item))
     return float(np.exp(np.minimum(log_count, 680)).sum().round())
 
 
@@ -56,25 +58,24 @@ class EventChain:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, law = model, EventLaw.of(model)
         machines = model.tables.machines
         lasting = machines["repair"] != machines["survive"]
         patterns = list(itertools.product((0, 1), repeat=model.n_machines))
-        empty = (_WAITING,) * model.n_items
+        empty = (law.first,) * model.n_items
         memories = sorted({tuple(np.array(ups) * lasting) for ups in patterns})
         rests = {(0, memory, empty): index for index, memory in enumerate(memories)}
         events: dict[tuple, int] = {}
         rest_of, moves = [], []
         for phase in range(model.cycle):
-            for (_, memory, orders), rest in [r for r in rests.items() if r[0][0] == phase]:
+            for (_, memory, statuses), rest in [r for r in rests.items() if r[0][0] == phase]:
                 chance_up = np.where(np.array(memory), machines["survive"], machines["repair"])
                 by_machine = np.where(np.array(patterns), chance_up, 1 - chance_up).prod(axis=1)
-                options = [_reveal(model, i, phase, order) for i, order in enumerate(orders)]
+                options = [law.reveal(i, phase, status) for i, status in enumerate(statuses)]
                 for outcome in itertools.product(*options):
-                    shown = tuple(order for order, _ in outcome)
-                    chance = math.prod(chance for _, chance in outcome)
-                    arrived = [new[0] - old[0] for new, old in zip(shown, orders, strict=True)]
-                    left = tuple(_settle(order, phase == model.cycle - 1) for order in shown)
+                    shown, chances, arrived = zip(*outcome, strict=True)
+                    chance = math.prod(chances)
+                    left = tuple(law.settle(status, phase == model.cycle - 1) for status in shown)
                     for ups, share in zip(patterns, by_machine, strict=True):
                         event = events.setdefault((phase, ups, shown), len(events))
                         if event == len(rest_of):
@@ -97,8 +98,7 @@ class EventChain:
         self.start[: len(memories)] = np.where(
             lasting, np.where(np.array(memories), model.uptime, 1 - model.uptime), 1
         ).prod(axis=1)
-        # Demand that is drawn after the decision. Orders bring none.
-        values, chances = (np.zeros(1), np.ones(1)) if model.has_orders else model.law(0, "work")
+        values, chances = law.demand()
         self.demands, self.demand_chances = values.astype(np.int64), chances
 
         self._hash = np.random.default_rng(0).integers(2**62, size=model.n_fields - model.n_items)
@@ -110,12 +110,10 @@ class EventChain:
         model = self.model
         states = np.zeros((len(keys), model.n_fields))
         states[:, model.up] = [ups for _, ups, _ in keys]
-        if model.has_orders:
-            orders = np.array([orders for _, _, orders in keys])
-            states[:, model.order_work.start : model.phase] = orders.swapaxes(1, 2).reshape(
-                len(keys), -1
-            )
-            states[:, model.phase] = [phase for phase, _, _ in keys]
+        statuses = np.array([statuses for _, _, statuses in keys]).swapaxes(1, 2)
+        rest = np.column_stack([statuses.reshape(len(keys), -1), [phase for phase, _, _ in keys]])
+        # The period comes last, in a model that shows it.
+        states[:, model.up.stop :] = rest[:, : model.n_fields - model.up.stop]
         return states
 
     def _codes(self, states: np.ndarray) -> np.ndarray:

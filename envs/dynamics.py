@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel, stage
+from ..support.jit import kernel, stage
 from .tables import BACKORDER, HOLDING, REWARD, WORK, Tables
 
 Array = Any  # as Numba sees it: the fields of a record are attributes

@@ -1,4 +1,4 @@
-"""The Gymnasium environment behind all four ids."""
+"""The Gymnasium environment behind all ids."""
 
 import gc
 import warnings
@@ -8,11 +8,10 @@ import gymnasium as gym
 import numpy as np
 
 from . import spaces
-from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model, reset_info
+from .base import RENDER_MODES, Viewer, open_model, reset_info
 from .loading import InstanceLike
-from .orders.book import OrderBook
-from .registration import SHOP_TIME_LIMIT
 from .simulator import Simulator
+from .spaces import Spaces, action_kind
 from .spec import PlainSpec
 from .starts import read_start
 from .state import Restorable
@@ -48,10 +47,8 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         Whether actions are real numbers.
     render_mode
         ``"ansi"`` or ``"rgb_array"``.
-    shop
-        If set, whether the instance must be a shop or must not be one.
     **overrides
-        Fields of the instance to replace.
+        Fields of the instance to replace. An id adds ``family``, which the instance must be of.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
@@ -65,22 +62,19 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         **overrides: Any,
     ) -> None:
         self.model = open_model(instance, shop, overrides)
-        self.instance, self.continuous, self.render_mode = (
-            self.model.instance,
-            continuous,
-            render_mode,
-        )
+        self.instance = self.model.instance
+        self.continuous, self.render_mode = continuous, render_mode
         self.observation_space = spaces.observation_space(self.model)
         self.action_space = spaces.action_space(self.model, continuous)
-        self.observation_names = self.model.field_names
+        self.observation_names = list(self.model.field_names)
         self._simulator = Simulator(self.model, [0])
         self._span = range(1)
         self._viewer = None if render_mode is None else Viewer(self._simulator, render_mode)
         self._kind = action_kind(continuous)
-        self._parts = list(cost_parts(self.model).items())
+        own = Spaces.of(self.model)
+        self._parts, self._work = list(own.cost_parts.items()), own.work
         self._one_number = np.zeros((1, 1)) if self.action_space.shape == () else None
-        if isinstance(self.instance, OrderBook):
-            _warn_if_long(self.instance)
+        self.model.warn_of_limits()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -104,7 +98,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         observations, out, _, ended = self._simulator.advance(actions, self._kind)
         values = out.ravel().tolist()
         info = {name: values[row] for name, row in self._parts}
-        info["work"] = out[WORK:, 0] if self.model.has_orders else values[WORK]
+        info["work"] = values[WORK] if self._work == WORK else out[self._work, 0]
         if self._viewer:
             self._viewer.record(out[WORK:].T)
         return observations[0], values[REWARD], ended > 0, False, info
@@ -138,17 +132,3 @@ def quiet_env(instance: InstanceLike, continuous: bool) -> TurnpikeEnv:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "this order book takes")
         return TurnpikeEnv(instance, continuous)
-
-
-def _warn_if_long(book: OrderBook) -> None:
-    finish = dict.fromkeys((machine.name for machine in book.machines), 0.0)
-    uptime = {machine.name: max(machine.uptime, 1e-9) for machine in book.machines}
-    for job in sorted(book.jobs, key=lambda job: job.release):
-        start = max(finish[job.machine], job.release)
-        finish[job.machine] = start + job.duration / uptime[job.machine]
-    if (periods := max(finish.values())) > 0.8 * SHOP_TIME_LIMIT:
-        warnings.warn(
-            f"this order book takes about {periods:,.0f} periods, and gym.make truncates at "
-            f"{SHOP_TIME_LIMIT:,} unless it is given max_episode_steps (-1 for no limit)",
-            stacklevel=2,
-        )

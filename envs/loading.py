@@ -1,32 +1,31 @@
 """From a preset's name, a file or an object to a validated instance."""
 
 import os
+import pkgutil
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from .errors import InputError, quote, suggest
-from .fields import validate
-from .files import read_document, to_json, write_atomic
-from .instance import Shop, SingleMachine
-from .orders.book import OrderBook
+from ..support.errors import InputError, quote, suggest
+from ..support.fields import validate
+from ..support.files import read_document, to_json, write_atomic
+from .instance import Instance
+from .registry import KINDS, own_class
 
-Instance = SingleMachine | Shop | OrderBook
 InstanceLike = Instance | str | os.PathLike[str] | Mapping[str, Any]
 
-_PRESETS = Path(__file__).parent / "presets"
-_KINDS: dict[str, type[Instance]] = {
-    "single-machine": SingleMachine,
-    "tardiness": Shop,
-    "order-book": OrderBook,
-}
+
+@cache
+def _presets() -> dict[str, Path]:
+    return {path.stem: path for path in Path(__file__).parent.glob("*/presets/*.toml")}
 
 
 def preset_names() -> list[str]:
     """List the instances that ship with the package."""
-    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+    return sorted(_presets())
 
 
 def load_instance(instance: InstanceLike, **overrides: Any) -> Instance:
@@ -47,16 +46,15 @@ def load_instance(instance: InstanceLike, **overrides: Any) -> Instance:
         return _build(instance, overrides, "instance")
     if not isinstance(instance, str | os.PathLike):
         raise InputError(f"instance must be a name, a path or an instance, got {quote(instance)}")
-    if instance in preset_names():
-        return _build(read_document(_PRESETS / f"{instance}.toml"), overrides, instance)
+    if isinstance(instance, str) and instance in _presets():
+        return _build(read_document(_presets()[instance]), overrides, instance)
     path = Path(instance).expanduser()
     if path.suffix.lower() in (".toml", ".json"):
         return _build(read_document(path), overrides, path)
     if not path.suffix and not os.path.isfile(path):
         raise InputError(f"{instance}: no such preset or file; {suggest(instance, preset_names())}")
-    from .orders.reader import read_orders  # its spreadsheet libraries are slow to import
-
-    return read_orders(path, **overrides)
+    reader = next(kind.reader for kind in KINDS.values() if kind.reader)
+    return pkgutil.resolve_name(reader)(path, **overrides)
 
 
 def _build(data: Mapping[str, Any], overrides: Mapping[str, Any], source: object) -> Instance:
@@ -69,15 +67,15 @@ def _build(data: Mapping[str, Any], overrides: Mapping[str, Any], source: object
         fields.pop("availability", None)
     fields.update(overrides)
     kind = fields.get("model")
-    if not isinstance(kind, str) or kind not in _KINDS:
+    if not isinstance(kind, str) or kind not in KINDS:
         found = "this field is required" if kind is None else f"unknown model {quote(kind)}"
-        raise InputError(f"{source}: model: {found}; {suggest(kind, _KINDS)}")
+        raise InputError(f"{source}: model: {found}; {suggest(kind, KINDS)}")
     if (version := fields.pop("format", 1)) not in (1, "1"):
         raise InputError(
             f"{source}: format: this version reads format 1, got {quote(version)}; "
             "upgrade turnpike-gym"
         )
-    return validate(_KINDS[kind], fields, source)
+    return validate(own_class(kind, Instance), fields, source)
 
 
 def dump_instance(instance: Instance) -> dict[str, Any]:

@@ -3,53 +3,66 @@
 A *state* is an observation in float64, and batches of states have shape (batch, fields).
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from . import dynamics
-from .instance import Shop, SingleMachine
-from .loading import Instance, InstanceLike, load_instance
-from .orders.book import OrderBook
-from .tables import REWARD, WORK, build_tables
+from .instance import Instance
+from .loading import InstanceLike, load_instance
+from .registry import own_class
+from .tables import REWARD, WORK, Tables
+
+Own = TypeVar("Own", bound="Model", covariant=True)
 
 
-class Part(NamedTuple):
-    """Machines that share nothing with the rest of the shop, as a model of their own."""
+class Part(NamedTuple, Generic[Own]):
+    """Machines that share nothing with the rest, as a model of their own."""
 
-    model: "Model"
+    model: Own
     fields: np.ndarray  # states[:, fields] are the part's states
     items: np.ndarray  # the part's items, as indices into the whole
 
 
-class Model:
-    """An instance as arrays, with the layout of its states. Get one from `load_model`."""
+class Model(ABC):
+    """An instance as arrays, with the layout of its states. Get one from `load_model`.
+
+    A state begins with each item's position and each machine's state. The rest is the model's own.
+
+    Attributes
+    ----------
+    kernel
+        The module of compiled functions that play a period on `tables`.
+    field_names, item_names, machine_names
+        Each model's `__init__` sets them.
+    most_stock
+        (items,) The highest position at the start of a cycle. It may be infinite.
+    deep_backlog
+        The backlog, in mean orders or demands of each item, that a stable policy must work off.
+    """
+
+    kernel: ClassVar[Any] = dynamics
+    deep_backlog: ClassVar[int]
+    field_names: list[str]
+    item_names: list[str]
+    machine_names: list[str]
+    most_stock: np.ndarray
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.tables = build_tables(instance)
-        rules, items, machines = self.tables[:3]
-        self.cycle = int(rules["cycle"][0])
-        self.has_orders = bool(rules["orders"][0])
-        self.finite = bool(rules["finite"][0])
-        self.whole_jobs = bool(rules["whole_jobs"][0])
-
+        self.tables = self._flatten()
+        items, machines = self.tables.items, self.tables.machines
+        self.cycle = int(self.tables.rules["cycle"][0])
         n, m = self.n_items, self.n_machines = len(items), len(machines)
-        self.n_fields = 4 * n + m + 1 if self.has_orders else n + m
-        self.position = slice(0, n)
-        self.up = slice(n, n + m)
-        self.order_work = slice(n + m, 2 * n + m)
-        self.due_in = slice(2 * n + m, 3 * n + m)
-        self.released = slice(3 * n + m, 4 * n + m)
-        self.phase = 4 * n + m
+        self.position, self.up = slice(0, n), slice(n, n + m)
 
         self.weight: np.ndarray = items["weight"]  # (items,) per late unit and period
         self.holding_cost: np.ndarray = items["holding_cost"]  # (items,)
-        self.build_ahead: np.ndarray = items["build_ahead"]  # (items,)
-        self.strict_release: np.ndarray = items["strict_release"] > 0  # (items,)
         self.machine_of: np.ndarray = items["machine"]  # (items,)
+        # (activities,) The item that each one makes.
+        self.item_of = np.repeat(np.arange(n), items["activities_end"] - items["activities"])
         self.most: np.ndarray = items["most"]  # (items,) largest request
         self.uptime: np.ndarray = machines["uptime"]  # (machines,)
         self.capacity: np.ndarray = self.tables.capacity  # (resources,)
@@ -58,23 +71,31 @@ class Model:
         for i, item in enumerate(items):
             self.needs[self.tables.links[item["needs"] : item["needs_end"]], i] = True
 
-        if isinstance(instance, SingleMachine):
-            self.item_names, self.machine_names = ["item"], ["machine"]
-        else:
-            listed = instance.jobs if isinstance(instance, OrderBook) else instance.items
-            self.item_names = [item.name for item in listed]
-            self.machine_names = [machine.name for machine in instance.machines]
+    @abstractmethod
+    def _flatten(self) -> Tables:
+        """Return the instance as the kernel reads it."""
 
-    @property
-    def field_names(self) -> list[str]:
-        """The name of each field of the observation."""
-        if not self.has_orders:
-            return ["inventory", "machine_up"]
-        names = [f"position[{name}]" for name in self.item_names]
-        names += [f"machine_up[{name}]" for name in self.machine_names]
-        for field in ("order_work", "due_in", "released"):
-            names += [f"{field}[{name}]" for name in self.item_names]
-        return [*names, "period"]
+    @abstractmethod
+    def ceiling(self, states: np.ndarray) -> np.ndarray:
+        """(batch, items) The highest position that work can lead to in this period."""
+
+    @abstractmethod
+    def falling_due(self, states: np.ndarray) -> np.ndarray:
+        """(batch, items) The work that is known, at the decision, to fall due in this period."""
+
+    @abstractmethod
+    def far_starts(self) -> dict[str, np.ndarray]:
+        """Return the positions of a ``backlog`` and, where the model allows one, a ``surplus``."""
+
+    def check_start(self, option: str, position: np.ndarray) -> None:  # noqa: B027
+        """Refuse a position that a user wants an episode to start from, if it cannot occur."""
+
+    def warn_of_limits(self) -> None:  # noqa: B027
+        """Warn whoever makes an environment of a default that does not suit this instance."""
+
+    @cached_property
+    def n_fields(self) -> int:
+        return len(self.field_names)
 
     def law(self, item: int, field: str) -> tuple[np.ndarray, np.ndarray]:
         """Return the values and chances of an item's ``release``, ``due`` or ``work`` (demand)."""
@@ -82,26 +103,20 @@ class Model:
         outcomes = self.tables.outcomes[record[field] : record[f"{field}_end"]]
         return outcomes["value"], np.diff(outcomes["below"], append=1.0)
 
+    def means(self, field: str) -> np.ndarray:
+        """(items,) The mean of each item's `law`."""
+        return np.array([np.dot(*self.law(i, field)) for i in range(self.n_items)])
+
     @cached_property
     def mean_work(self) -> np.ndarray:
         """(items,) The mean work of an order, or the mean demand of a period."""
-        return np.array([np.dot(*self.law(i, "work")) for i in range(self.n_items)])
+        return self.means("work")
 
     @cached_property
     def work_variance(self) -> np.ndarray:
         """(items,) The variance that goes with `mean_work`."""
         laws = (self.law(i, "work") for i in range(self.n_items))
         return np.array([(values - values @ chances) ** 2 @ chances for values, chances in laws])
-
-    def ceiling(self, states: np.ndarray) -> np.ndarray:
-        """(batch, items) The highest position that released work allows."""
-        if not self.has_orders:
-            return np.full((len(states), self.n_items), np.inf)
-        return states[:, self.order_work] + self.build_ahead
-
-    def open_work(self, states: np.ndarray) -> np.ndarray:
-        """(batch, items) Ordered work still to do, late or not. Negative when built ahead."""
-        return states[:, self.order_work] - states[:, self.position]
 
     def capacities(self, states: np.ndarray) -> np.ndarray:
         """(batch, items) The most work that the events allow on each item, taken alone."""
@@ -110,26 +125,16 @@ class Model:
             self.tables.items["activities"],
             axis=1,
         )
-        most = np.where(states[:, self.up][:, self.machine_of] > 0, limits[1], limits[0])
-        if self.strict_release.any():
-            most *= (states[:, self.released] > 0) | ~self.strict_release
-        return most
+        return np.where(states[:, self.up][:, self.machine_of] > 0, limits[1], limits[0])
 
     def limits(self, states: np.ndarray) -> np.ndarray:
         """(batch, items) The most work that can be done on each item, taken alone."""
         room = np.maximum(self.ceiling(states) - states[:, self.position], 0)
         return np.minimum(self.capacities(states), room)
 
-    def started(self, states: np.ndarray) -> np.ndarray:
-        """(batch, items) Jobs that hold their machine until they are done."""
-        if not self.whole_jobs:
-            return np.zeros((len(states), self.n_items), bool)
-        left = self.open_work(states)
-        return (left > 0) & (left < self.mean_work)
-
     def working_rows(self, batch: int) -> np.ndarray:
         """Allocate the `hidden` array of the compiled dynamics."""
-        return np.zeros((self.n_machines + len(self.capacity) + dynamics.WORKING_ROWS, batch))
+        return np.zeros((self.n_machines + len(self.capacity) + self.kernel.WORKING_ROWS, batch))
 
     def perform(self, states: np.ndarray, request: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the work really done on a request, (batch, items), and the period's cost."""
@@ -138,33 +143,17 @@ class Model:
         out[WORK:] = request.T
         columns = np.ascontiguousarray(states.T, np.float64)
         hidden = self.working_rows(batch)
-        dynamics.perform(self.tables, columns, hidden, out, np.uint64(0), np.uint64(batch))
+        self.kernel.perform(self.tables, columns, hidden, out, np.uint64(0), np.uint64(batch))
         return out[WORK:].T, -out[REWARD]
 
     @cached_property
-    def parts(self) -> list[Part]:
-        """Split a shop into groups of machines that share no resource."""
-        shop = self.instance
-        group = np.arange(self.n_machines)
-        for users, capacity in zip(self.needs, self.capacity, strict=True):
-            machines = np.unique(self.machine_of[users])
-            if len(machines) > capacity:  # a resource that never binds joins nothing
-                group[np.isin(group, group[machines])] = group[machines[0]]
-        if not isinstance(shop, Shop) or len(set(group)) == 1:
-            return [Part(self, np.arange(self.n_fields), np.arange(self.n_items))]
-        parts = []
-        for label in np.unique(group[self.machine_of]):
-            machines = np.flatnonzero(group == label)
-            items = np.flatnonzero(group[self.machine_of] == label)
-            kept = {
-                "machines": tuple(shop.machines[j] for j in machines),
-                "items": tuple(shop.items[i] for i in items),
-            }
-            by_item = (self.order_work, self.due_in, self.released)
-            fields = [items, self.up.start + machines, *(s.start + items for s in by_item)]
-            part = load_model(shop.model_copy(update=kept))
-            parts.append(Part(part, np.concatenate([*fields, [self.phase]]), items))
-        return parts
+    def parts(self) -> list[Part[Self]]:
+        """The pieces that share nothing, and so can be solved apart."""
+        return [self.whole]
+
+    @property
+    def whole(self) -> Part[Self]:
+        return Part(model=self, fields=np.arange(self.n_fields), items=np.arange(self.n_items))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (self is other or self.instance == other.instance)
@@ -173,9 +162,14 @@ class Model:
         return hash(self.instance)
 
 
-_cached_model: Callable[..., Model] = lru_cache(maxsize=64)(Model)
+@lru_cache(maxsize=64)
+def _cached_model(instance: Any) -> Any:
+    return own_class(instance.model, Model)(instance)
 
 
-def load_model(instance: InstanceLike | Model) -> Model:
-    """Return the model of anything that `load_instance` accepts."""
+def load_model(instance: InstanceLike | Model) -> Any:
+    """Return the model of anything that `load_instance` accepts: the instance as arrays.
+
+    A `Policy` is made for a model. A shop's has ``open_work(states)``, (batch, items).
+    """
     return instance if isinstance(instance, Model) else _cached_model(load_instance(instance))

@@ -1,17 +1,12 @@
-"""Environment ids: the package's four, and the user's own."""
+"""Environment ids: the package's, and the user's own."""
 
 from typing import Any
 
 import gymnasium as gym
 
+from .registry import KINDS
+
 ENTRY_POINT = "turnpike_gym.envs.env:TurnpikeEnv"
-SHOP_TIME_LIMIT = 10_000  # long enough for the published order books of 100 jobs
-MACHINE_TIME_LIMIT = 1_000
-
-
-def time_limit(shop: bool) -> int:
-    """Return the period at which episodes are truncated by default."""
-    return SHOP_TIME_LIMIT if shop else MACHINE_TIME_LIMIT
 
 
 def _register(name: str, max_episode_steps: int | None, **kwargs: Any) -> None:
@@ -25,16 +20,12 @@ def _register(name: str, max_episode_steps: int | None, **kwargs: Any) -> None:
 
 
 def register_ids() -> None:
-    """Register the four ids of the ``Turnpike`` namespace."""
-    for family, instance, shop in (
-        ("SingleMachine", "paper", False),
-        ("Tardiness", "three-items", True),
-    ):
+    """Register the ids of the ``Turnpike`` namespace."""
+    for kind in (kind for kind in KINDS.values() if kind.preset):
         for suffix, continuous in ("", False), ("Continuous", True):
-            if (name := f"Turnpike/{family}{suffix}-v0") not in gym.registry:
-                _register(
-                    name, time_limit(shop), instance=instance, continuous=continuous, shop=shop
-                )
+            if (name := f"Turnpike/{kind.family}{suffix}-v0") not in gym.registry:
+                arguments = {"instance": kind.preset, "continuous": continuous}
+                _register(name, kind.time_limit, family=kind.family, **arguments)
 
 
 def register_instance(
@@ -53,6 +44,6 @@ def register_instance(
     from .loading import dump_instance, load_instance
 
     loaded = load_instance(instance, **overrides)
-    if max_episode_steps is None and loaded.model != "order-book":
-        max_episode_steps = time_limit(loaded.model == "tardiness")
+    if max_episode_steps is None:
+        max_episode_steps = KINDS[loaded.model].time_limit
     _register(name, max_episode_steps, instance=dump_instance(loaded), continuous=continuous)

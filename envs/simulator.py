@@ -4,14 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..support.errors import InputError, TooLargeError
+from ..support.jit import entry_point
 from . import dynamics
 from .dynamics import CLOCK, CONTINUOUS, EPISODE, REQUEST, SEED
-from .errors import InputError, TooLargeError
-from .jit import entry_point
 from .model import Model
 from .spaces import malformed
 from .starts import Start
@@ -20,7 +20,7 @@ from .tables import REWARD, WORK
 NO_LIMIT = 2**62
 MAX_CELLS = 2**28  # environments times observation fields
 _CELLS_PER_THREAD = 150_000  # below this, waking a thread costs more than it saves
-_compiled: list[Callable[..., int]] = []  # the step, once it is first needed
+_compiled: dict[Any, Callable[..., int]] = {}  # each kernel's step, once it is first needed
 _PURPOSES = {"training": 1, "evaluation": 2, "bound": 3}
 
 
@@ -174,7 +174,9 @@ class Simulator:
     def reset(self, which: np.ndarray | None = None, start: Start | None = None) -> None:
         """Begin the next episode in the environments with the indices `which`, or in all."""
         which = np.arange(self.size) if which is None else which
-        dynamics.restart(self.model.tables, self._state, self._hidden, self._streams, which)
+        self.model.kernel.restart(
+            self.model.tables, self._state, self._hidden, self._streams, which
+        )
         if len(self._outages):
             self._outages = self._outages[~np.isin(self._outages[:, 0], which)]
         if start is not None:
@@ -203,14 +205,15 @@ class Simulator:
         """(batch, fields) The observations, as a fresh array."""
         observations = np.empty((self.size, self.model.n_fields), np.float32)
         lanes = np.uint64(0), np.uint64(self.size)
-        dynamics.observe(self.model.tables, self._state, observations, *lanes)
+        self.model.kernel.observe(self.model.tables, self._state, observations, *lanes)
         return observations
 
     def work(self, request: np.ndarray) -> Period:
         """Play one period, asking for `request`, (batch, items)."""
         if request.shape != (self.size, self.model.n_items):
             raise malformed(self.model, request, False, self.size)
-        return Period(*self.advance(np.ascontiguousarray(request, np.float64), REQUEST)[:3])
+        observations, out, ended, _ = self.advance(np.ascontiguousarray(request, float), REQUEST)
+        return Period(observations=observations, out=out, ended=ended)
 
     def advance(
         self, actions: np.ndarray, kind: int
@@ -227,12 +230,11 @@ class Simulator:
             model.tables, self._state, self._hidden, self._streams,
             actions, kind, self.limit, out, observations, ended,
         )  # fmt: skip
-        if not _compiled:
-            _compiled.append(entry_point(dynamics.advance, *arguments, 0, 0))
-        advance = _compiled[0]
+        if (advance := _compiled.get(kernel := model.kernel)) is None:
+            advance = _compiled[kernel] = entry_point(kernel.advance, *arguments, 0, 0)
         if self.threads == 1:
             count = advance(*arguments, 0, size)
-        elif dynamics.is_malformed(model.tables, actions, kind, np.uint64(0), np.uint64(size)):
+        elif kernel.is_malformed(model.tables, actions, kind, np.uint64(0), np.uint64(size)):
             count = -1
         else:
             cuts = [size * k // self.threads for k in range(self.threads + 1)]

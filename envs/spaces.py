@@ -1,39 +1,86 @@
 """Observation and action spaces, and the translation between actions and work."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
+from ..support.errors import InputError, quote
 from . import dynamics
-from .errors import InputError, quote
 from .model import Model
+from .registry import Aspect
 from .tables import WORK
 
 
+class Spaces(Aspect, ABC):
+    """What a model's environments show and take.
+
+    Attributes
+    ----------
+    cost_parts, work
+        The row of a step's output behind each cost in ``info``, and the rows behind its ``work``.
+    """
+
+    model: Model
+    cost_parts: ClassVar[dict[str, int]]
+    work: ClassVar[int | slice]
+
+    @abstractmethod
+    def observations(self) -> spaces.Box:
+        """Return finite bounds that hold under any policy."""
+
+    @abstractmethod
+    def discrete_actions(self) -> spaces.Space[Any]: ...
+
+    def continuous_actions(self) -> spaces.Box:
+        return spaces.Box(-1, 1, (self.model.n_items,), np.float32)
+
+    @abstractmethod
+    def choose(self, work: np.ndarray) -> np.ndarray:
+        """Return the batch of discrete actions that asks for `work`, (batch, items)."""
+
+    @abstractmethod
+    def masks(self, states: np.ndarray) -> np.ndarray:
+        """(batch, choices) The discrete choices that are carried out, joined machine by machine.
+
+        Every machine has at least one. A limit across machines cannot be masked.
+        """
+
+    @abstractmethod
+    def whole_requests(self) -> np.ndarray:
+        """(actions, items) All requests in whole units, in the order in which ties are broken."""
+
+    @abstractmethod
+    def position_scale(self) -> np.ndarray:
+        """(items,) A typical size of a position."""
+
+    def field_scale(self) -> np.ndarray:
+        """(fields,) A typical size of each field of an observation."""
+        scale = np.maximum(self.observations().high, 1)
+        scale[self.model.position] = self.position_scale()
+        return scale
+
+    def cost_scale(self, units: np.ndarray | None = None) -> float:
+        """Return a typical cost of a bad period, in which each item is charged for `units`."""
+        model = self.model
+        units = self.position_scale() if units is None else units
+        late = np.maximum(model.weight, model.holding_cost) * units
+        return float(late.mean() * model.n_machines**0.5) or 1.0
+
+
 def observation_space(model: Model) -> spaces.Box:
-    """Return finite bounds that hold under any policy."""
-    low, high = np.zeros(model.n_fields, np.float32), np.ones(model.n_fields, np.float32)
-    low[model.position] = -dynamics.OBSERVATION_LIMIT
-    high[model.position] = dynamics.OBSERVATION_LIMIT
-    if model.has_orders:
-        work = np.array([model.law(i, "work")[0][-1] for i in range(model.n_items)])
-        due = np.array([model.law(i, "due")[0][-1] for i in range(model.n_items)])
-        high[model.position] = work + model.build_ahead
-        high[model.order_work] = np.maximum(work, 1)
-        low[model.due_in], high[model.due_in] = -1, np.maximum(due, 0)
-        high[model.phase] = min(max(model.cycle - 1, 1), dynamics.OBSERVATION_LIMIT)
-    return spaces.Box(low, high, dtype=np.float32)
+    return Spaces.of(model).observations()
 
 
 def action_space(model: Model, continuous: bool) -> spaces.Space[Any]:
     """Return the discrete action space, or its continuous twin."""
-    if continuous and model.whole_jobs:
-        raise InputError('continuous actions on an order book need objective="convex"')
-    if continuous:
-        return spaces.Box(-1, 1, (model.n_items,), np.float32)
-    choices = model.tables.machines["choices"]
-    return spaces.MultiDiscrete(choices) if model.has_orders else spaces.Discrete(int(choices[0]))
+    own = Spaces.of(model)
+    return own.continuous_actions() if continuous else own.discrete_actions()
+
+
+def action_kind(continuous: bool) -> int:
+    return dynamics.CONTINUOUS if continuous else dynamics.DISCRETE
 
 
 def malformed(model: Model, actions: Any, continuous: bool, batch: int) -> InputError:
@@ -60,12 +107,12 @@ def as_actions(model: Model, actions: Any, continuous: bool, batch: int) -> np.n
 def to_request(model: Model, actions: Any, continuous: bool, batch: int) -> np.ndarray:
     """(batch, items) The work that actions ask for, before it is cut back."""
     array = as_actions(model, actions, continuous, batch)
-    kind = dynamics.CONTINUOUS if continuous else dynamics.DISCRETE
+    kind = action_kind(continuous)
     lanes = np.uint64(0), np.uint64(batch)
-    if dynamics.is_malformed(model.tables, array, kind, *lanes):
+    if model.kernel.is_malformed(model.tables, array, kind, *lanes):
         raise malformed(model, actions, continuous, batch)
     out = np.empty((WORK + model.n_items, batch))
-    dynamics.read_actions(model.tables, array, kind, model.working_rows(batch), out, *lanes)
+    model.kernel.read_actions(model.tables, array, kind, model.working_rows(batch), out, *lanes)
     return out[WORK:].T
 
 
@@ -73,30 +120,8 @@ def to_actions(model: Model, work: np.ndarray, continuous: bool) -> np.ndarray:
     """Return the batch of actions that asks for `work`, (batch, items)."""
     if continuous:
         return np.clip(2 * work / model.most - 1, -1, 1).astype(np.float32)
-    if not model.has_orders:
-        return np.rint(work[:, 0]).astype(np.int64)
-    actions = np.zeros((len(work), model.n_machines), np.int64)
-    for j, members in enumerate(model.members):
-        actions[:, j] = np.column_stack([np.full(len(work), 1e-9), work[:, members]]).argmax(axis=1)
-    return actions
+    return Spaces.of(model).choose(work)
 
 
 def action_masks(model: Model, states: np.ndarray) -> np.ndarray:
-    """(batch, choices) The discrete choices that are carried out, joined machine by machine.
-
-    Every machine has at least one. A limit across machines cannot be masked.
-    """
-    limits = model.limits(states)
-    if not model.has_orders:
-        return np.arange(int(model.most[0]) + 1) <= limits
-    sizes = model.tables.machines["choices"]
-    idle = sizes.cumsum() - sizes
-    allowed = limits > 0
-    masks = np.ones((len(states), sizes.sum()), bool)
-    if model.whole_jobs:
-        running = model.started(states) & allowed
-        for j, members in enumerate(model.members):
-            masks[:, idle[j]] = ~running[:, members].any(axis=1)
-        allowed = running | (allowed & masks[:, idle[model.machine_of]])
-    masks[:, idle[model.machine_of] + model.tables.items["choice"]] = allowed
-    return masks
+    return Spaces.of(model).masks(states)

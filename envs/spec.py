@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from .loading import Instance, dump_instance
+from .instance import Instance
+from .loading import dump_instance
 from .registration import ENTRY_POINT
 
 # The arguments that say how to run an instance. All others say which instance it is.
 _RUNNING = (
     "autoreset_mode",
     "continuous",
+    "family",
     "max_episode_steps",
     "num_envs",
     "render_mode",

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..support.errors import InputError, quote, suggest
 from .dynamics import OBSERVATION_LIMIT
-from .errors import InputError, quote, suggest
 from .model import Model
 
 _KEYS = ("inventory", "position", "machine_up", "outages")
@@ -72,13 +72,8 @@ def read_start(model: Model, options: Mapping[str, Any] | None) -> Start | None:
         raise InputError("reset options inventory and position mean the same; give one")
     key = "inventory" if "inventory" in options else "position"
     position = _by_name(key, options.get(key), model.item_names)
-    if model.finite and options.get(key) is not None:
-        raise InputError(f"reset option {key}: an order book starts with all its work to do")
-    for i in np.flatnonzero(position > model.build_ahead) if model.has_orders else ():
-        raise InputError(
-            f"reset option {key}: {model.item_names[i]!r} cannot start at {position[i]:g}, "
-            f"above its build_ahead of {model.build_ahead[i]:g}"
-        )
+    if options.get(key) is not None:
+        model.check_start(key, position)
     up = _by_name("machine_up", options.get("machine_up"), model.machine_names)
     if not np.all(np.isnan(up) | (up == 0) | (up == 1)):
         raise InputError(f"reset option machine_up: expected true or false, got {up.tolist()}")
@@ -86,4 +81,4 @@ def read_start(model: Model, options: Mapping[str, Any] | None) -> Start | None:
     if not isinstance(listed, list | tuple | np.ndarray):
         raise InputError(f"reset option outages: expected a list, got {quote(listed)}")
     outages = np.array([_outage(model, entry) for entry in listed], np.int64).reshape(-1, 3)
-    return Start(position, up, outages)
+    return Start(position=position, machine_up=up, outages=outages)

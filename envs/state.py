@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..support.errors import InputError, quote
 from .base import Viewer
-from .errors import InputError, quote
-from .loading import Instance
-from .render import Frame
+from .instance import Instance
+from .picture import Frame
 from .simulator import Lane, Simulator
 
 

@@ -1,4 +1,4 @@
-"""Every kind of instance, flattened into the arrays of one general model.
+"""The arrays of one general model, into which each kind of instance is flattened.
 
 Items hold a position. Activities make an item at a unit cost, up to a limit that depends on their
 machine's state, and use the item's resources. An item is either made to stock against a random
@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .fields import Distribution
-from .instance import Reliability, Shop, SingleMachine
-from .loading import Instance
-from .orders.book import MAX_TIME, OrderBook
+from ..support.fields import Distribution
+from .instance import Reliability
 
 
 def _record(**fields: Any) -> np.dtype:
@@ -53,13 +51,13 @@ MACHINE = _record(
 )
 ACTIVITY = _record(cost="f8", limit_down="f8", limit_up="f8", part="i8")
 OUTCOME = _record(value="f8", below="f8", hazard="f8")  # below: the chance of a smaller value
-RULES = _record(cycle="i8", orders="?", finite="?", whole_jobs="?", sunk_cost="f8")
+SWITCHES = _record(cycle="i8", orders="?", finite="?", whole_jobs="?", sunk_cost="f8")
 
 
 class Tables(NamedTuple):
     """What the compiled dynamics read."""
 
-    rules: Any  # (1,) RULES
+    rules: Any  # (1,) SWITCHES
     items: Any  # (items,) ITEM
     machines: Any  # (machines,) MACHINE
     activities: Any  # ACTIVITY, grouped by item, cheapest first
@@ -68,9 +66,11 @@ class Tables(NamedTuple):
     capacity: np.ndarray  # (resources,)
 
 
-class _Builder:
+class TableBuilder:
+    """Collects items, then lays them out as `Tables`."""
+
     def __init__(self, machines: list[Reliability], items: int) -> None:
-        self.rules = np.zeros(1, RULES)
+        self.rules = np.zeros(1, SWITCHES)
         self.items = np.zeros(items, ITEM)
         self.machines = np.zeros(len(machines), MACHINE)
         self.machines["repair"], self.machines["survive"] = zip(
@@ -113,86 +113,11 @@ class _Builder:
             self._span(self.machines[index], "members", self.links, members.tolist())
             self.machines["choices"][index] = 1 + self.items["most"][members].sum()
         return Tables(
-            self.rules,
-            self.items,
-            self.machines,
-            np.array(self.activities, ACTIVITY),
-            np.array(self.outcomes, OUTCOME),
-            np.array(self.links, np.int64),
-            np.array(capacity, np.float64),
+            rules=self.rules,
+            items=self.items,
+            machines=self.machines,
+            activities=np.array(self.activities, ACTIVITY),
+            outcomes=np.array(self.outcomes, OUTCOME),
+            links=np.array(self.links, np.int64),
+            capacity=np.array(capacity, np.float64),
         )
-
-
-_ONE_FREE_UNIT = [(0.0, 0, 1, REGULAR)]
-
-
-def _single_machine(instance: SingleMachine) -> Tables:
-    builder = _Builder([instance], 1)
-    builder.rules["cycle"] = 1
-    offered = [
-        (instance.regular_cost, 0, instance.regular_capacity, REGULAR),
-        (instance.overtime_cost or 0.0, 0, instance.overtime_capacity, OVERTIME),
-        (instance.vendor_cost or 0.0, int(instance.vendor_cost is not None), 0, VENDOR),
-    ]
-    builder.add_item(
-        0,
-        [activity for activity in offered if activity[1] or activity[2]],
-        [],
-        weight=instance.backorder_cost,
-        holding_cost=instance.holding_cost,
-        work=instance.demand,
-    )
-    builder.machines["capacity"] = builder.items["most"]
-    return builder.finish([])
-
-
-def _shop(shop: Shop) -> Tables:
-    builder = _Builder(list(shop.machines), len(shop.items))
-    builder.rules["cycle"], builder.rules["orders"] = shop.cycle, True
-    machines = {machine.name: index for index, machine in enumerate(shop.machines)}
-    resources = {resource.name: index for index, resource in enumerate(shop.resources)}
-    for index, item in enumerate(shop.items):
-        builder.add_item(
-            index,
-            _ONE_FREE_UNIT,
-            [resources[name] for name in item.needs],
-            machine=machines[item.machine],
-            weight=item.weight,
-            release=item.release,
-            due=item.due,
-            work=item.work,
-            build_ahead=shop.option(item, "build_ahead"),
-            holding_cost=shop.option(item, "holding_cost"),
-            strict_release=shop.option(item, "strict_release"),
-        )
-    return builder.finish([resource.capacity for resource in shop.resources])
-
-
-def _order_book(book: OrderBook) -> Tables:
-    builder = _Builder(list(book.machines), len(book.jobs))
-    classic = book.objective == "classic"
-    machines = {machine.name: index for index, machine in enumerate(book.machines)}
-    sunk_cost = 0.0
-    for index, job in enumerate(book.jobs):
-        due = MAX_TIME if job.due is None else job.due
-        sunk_cost += job.weight * max(0, -due) * (1 if classic else job.duration)
-        builder.add_item(
-            index,
-            _ONE_FREE_UNIT,
-            [],
-            machine=machines[job.machine],
-            weight=job.weight,
-            release=Distribution([(job.release, 1.0)]),
-            due=Distribution([(max(due - 1, -1), 1.0)]),  # time t is the end of period t - 1
-            work=Distribution([(job.duration, 1.0)]),
-            strict_release=True,
-        )
-    builder.rules[0] = (np.iinfo(np.int64).max, True, True, classic, sunk_cost)
-    return builder.finish([])
-
-
-def build_tables(instance: Instance) -> Tables:
-    """Flatten an instance."""
-    if isinstance(instance, SingleMachine):
-        return _single_machine(instance)
-    return _shop(instance) if isinstance(instance, Shop) else _order_book(instance)

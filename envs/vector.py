@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ..support.errors import InputError, TooLargeError, quote
 from . import spaces
-from .base import RENDER_MODES, Viewer, action_kind, cost_parts, open_model, reset_info
-from .errors import InputError, TooLargeError, quote
+from .base import RENDER_MODES, Viewer, open_model, reset_info
 from .loading import InstanceLike
 from .simulator import MAX_CELLS, NO_LIMIT, Simulator
+from .spaces import Spaces, action_kind
 from .spec import PlainSpec
 from .starts import Start, read_start
 from .state import Restorable, SavedGenerator
@@ -33,7 +34,7 @@ class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
         A `gymnasium.vector.AutoresetMode` or its value.
     threads
         How many threads share a step. By default, as many as pay.
-    instance, continuous, render_mode, shop, **overrides
+    instance, continuous, render_mode, **overrides
         As for `TurnpikeEnv`.
     """
 
@@ -60,14 +61,11 @@ class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
             raise InputError(f"num_envs and threads must be positive, got {num_envs} and {threads}")
         if num_envs > (most := MAX_CELLS // self.model.n_fields):
             raise TooLargeError(f"num_envs is limited to {most:,} here, got {num_envs:,}")
-        self.instance, self.continuous, self.render_mode = (
-            self.model.instance,
-            continuous,
-            render_mode,
-        )
+        self.instance = self.model.instance
+        self.continuous, self.render_mode = continuous, render_mode
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.observation_names = self.model.field_names
+        self.observation_names = list(self.model.field_names)
         self.single_observation_space = spaces.observation_space(self.model)
         self.single_action_space = spaces.action_space(self.model, continuous)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -79,9 +77,9 @@ class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
         self._seeded = True
         self._viewer = None if render_mode is None else Viewer(self.simulator, render_mode)
         self._kind = action_kind(continuous)
-        self._parts = list(cost_parts(self.model).items())
-        self._work = slice(WORK, None) if self.model.has_orders else WORK
-        self._flags = [f"_{name}" for name in (*cost_parts(self.model), "work")]
+        own = Spaces.of(self.model)
+        self._parts, self._work = list(own.cost_parts.items()), own.work
+        self._flags = [f"_{name}" for name in (*own.cost_parts, "work")]
         self._everyone = np.ones(num_envs, bool)
 
     def reset(

@@ -8,37 +8,17 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from .errors import InputError, TooLargeError, quote
+from ..support.errors import InputError, TooLargeError, quote
 from .model import Model
-from .spaces import observation_space
+from .spaces import Spaces
 
 MAX_FLAT_ACTIONS = 10_000
 _SCALED_LIMIT = 20.0  # above asinh of the largest raw observation
 
 
-def position_scale(model: Model) -> np.ndarray:
-    """(items,) A typical size of a position: an order, or the demand lost in one breakdown."""
-    if model.has_orders:
-        return np.maximum(model.mean_work, 1)
-    spell = 1 / max(model.tables.machines["repair"][0], 1e-3) if model.uptime[0] < 1 else 1
-    return np.maximum(np.sqrt((model.mean_work * spell) ** 2 + model.work_variance), 1)
-
-
-def cost_scale(model: Model) -> float:
-    """Return a typical cost of one period in which things go badly."""
-    late = np.maximum(model.weight, model.holding_cost) * (
-        1 if model.whole_jobs else position_scale(model)
-    )
-    return float(late.mean() * model.n_machines**0.5) or 1.0
-
-
 @lru_cache(maxsize=64)
 def _divisors(model: Model) -> np.ndarray:
-    divisors = np.maximum(observation_space(model).high, 1)
-    divisors[model.position] = position_scale(model)
-    if model.finite:
-        divisors[model.phase] = max(model.mean_work.sum() / model.n_machines, 1)
-    return divisors
+    return Spaces.of(model).field_scale()
 
 
 def scaled_space(model: Model) -> gym.spaces.Box:
@@ -98,7 +78,7 @@ class ScaledReward(_Wrapper, gym.RewardWrapper[Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
-        self.scale = cost_scale(self.model)
+        self.scale = Spaces.of(self.model).cost_scale()
 
     def reward(self, reward: SupportsFloat) -> float:
         return float(reward) / self.scale

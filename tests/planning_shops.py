@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from turnpike_gym.baselines.cyclic.nominal import nominal_schedule
 from turnpike_gym.baselines.load import highest_load
-from turnpike_gym.envs.errors import OverloadError
+from turnpike_gym.baselines.shop.nominal import nominal_schedule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.simulator import Simulator
+from turnpike_gym.support.errors import OverloadError
 
 
 def draw_shop(seed, most_items=4):

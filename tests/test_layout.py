@@ -1,9 +1,11 @@
 """Imports point down only, only the agents import torch, and every dependency is declared."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from pathlib import Path
@@ -12,9 +14,10 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import turnpike_gym
+from turnpike_gym.envs.registry import KINDS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "api", "agents", "analysis", "baselines", "envs"]
+LAYERS = ["cli", "api", "agents", "analysis", "baselines", "planning", "envs", "sheets", "support"]
 TORCH = {"torch", "stable_baselines3", "sb3_contrib", "tensordict"}
 
 
@@ -40,11 +43,52 @@ def test_imports_point_down():
             assert top != "turnpike_gym" or LAYERS.index(second) >= LAYERS.index(layer), path
 
 
-def test_every_package_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert {
-        ".".join(["turnpike_gym", *path.relative_to(ROOT).parts[:-1]]) for path in sources()
-    } == set(listed)
+def module_name(path):
+    return ".".join(["turnpike_gym", *path.relative_to(ROOT).with_suffix("").parts])
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {module_name(path): path for path in sources()}
+    needs = {
+        name: {m for i in imports(path) for m in (i, i.rpartition(".")[0]) if m in modules}
+        for name, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(modules)
+
+
+def test_shared_code_knows_no_models_folder():
+    """Planning and the paper are about particular models, and so are the commands for them."""
+    folders = {kind.folders[0] for kind in KINDS.values()}
+    for path in sources():
+        place = set(path.relative_to(ROOT).parts)
+        if not place & {*folders, "planning", "paper", "order_options.py"}:
+            assert not any(folders & set(name.split(".")[2:3]) for name in imports(path)), path
+            assert not re.search("|".join(f'== "{kind}"' for kind in KINDS), path.read_text()), path
+
+
+def test_spreadsheets_know_nothing_of_scheduling():
+    for path in (ROOT / "sheets").glob("*.py"):
+        assert not re.search(r"\b(job|machine|period|plan)s?\b", path.read_text("utf-8")), path
+
+
+def test_every_folder_says_where_to_start():
+    for folder in {path.parent for path in sources()} - {ROOT}:
+        text = ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
+        first = re.search(r"Start\s+with `([\w.]+)`", text)[1].split(".")[0]
+        assert (folder / first).is_dir() or (folder / f"{first}.py").is_file(), folder
+
+
+def test_the_wheel_takes_every_file_of_the_package():
+    tool = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]
+    patterns = ["*.py", *tool["setuptools"]["package-data"]["turnpike_gym"]]
+    files = {path for layer in LAYERS for path in (ROOT / layer).rglob("*.*")} | set(sources())
+    files = {path for path in files if "__pycache__" not in path.parts}
+    assert files <= {path for pattern in patterns for path in ROOT.glob(pattern)}
+
+
+def test_the_manual_imports_public_names_only():
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        assert not re.search(r"(from|import) turnpike_gym\.", page.read_text("utf-8")), page
 
 
 def test_every_public_name_resolves_and_is_documented():

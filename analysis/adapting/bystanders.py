@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...envs.env import TurnpikeEnv
-from ...envs.errors import InputError
+from ...support.errors import InputError
 
 
 def _refuse(self: Any, *args: Any, **kwargs: Any) -> Any:

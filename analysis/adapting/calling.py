@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.errors import InputError, quote
+from ...support.errors import InputError, quote
 
 MASK_NAMES = ("action_masks", "action_mask", "masks", "mask")
 # The `predict` of these takes batches and adds nothing of its own to the network's answer.

@@ -5,14 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...baselines.policy import Policy
-from ...envs import progress
 from ...envs.dynamics import SEED
-from ...envs.errors import TooLargeError
 from ...envs.simulator import Lane, Simulator
+from ...support import progress
 from .external import Episode, Stop
 from .snapshot import Snapshot
-
-MAX_RECORDED = 2**27  # periods times items, of a policy whose episodes run one after another
 
 Ask = Callable[[np.ndarray], np.ndarray]
 Play = Callable[[Lane, int, int, Stop], Episode]
@@ -74,11 +71,6 @@ class Examined(Policy):
     def _play_in_turn(self, simulator: Simulator, periods: int) -> np.ndarray:
         """(periods, episodes, items) Play each episode for real, for the simulator to replay."""
         size, items = simulator.size, self.model.n_items
-        if not self.model.finite and size * periods * items > MAX_RECORDED:
-            raise TooLargeError(
-                f"a policy whose episodes run one after another is limited to "
-                f"{MAX_RECORDED // items:,} periods here, got {size * periods:,}"
-            )
         works = []
         with progress.task("Playing one episode after another", size * periods) as update:
             for index in range(size):

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...baselines.policy import Policy
 from ...envs import spaces
-from ...envs.errors import InputError, quote
 from ...envs.model import Model
 from ...envs.simulator import Lane, Simulator
+from ...support.errors import InputError, quote
 from .calling import Agent, each_array
 from .matching import Match, match
 from .snapshot import Snapshot
@@ -103,7 +103,7 @@ class ExternalPolicy(Policy):
                 break
         visited = np.frombuffer(b"".join(states)).reshape(len(states), -1)
         requests = self._requests(actions)
-        return Episode(visited, requests, self.model.perform(visited, requests)[0])
+        return Episode(visited, requests=requests, work=self.model.perform(visited, requests)[0])
 
     def _action_in(self, state: np.ndarray) -> bytes:
         lane = self._lane._replace(state=state.tobytes(), machines=state[self.model.up].tobytes())

@@ -13,8 +13,8 @@ from gymnasium import spaces as gym_spaces
 
 from ...envs import spaces, wrappers
 from ...envs.env import quiet_env
-from ...envs.errors import InputError
 from ...envs.model import Model
+from ...support.errors import InputError
 from . import layers
 from .calling import Agent
 from .evidence import could_show, play_at_random
@@ -81,9 +81,8 @@ def _infer(agent: Agent, model: Model, continuous: bool | None, trained_in: Stac
     scaled = seen == wrappers.scaled_space(model)
     if trained_in is not None:
         scaled = any(type(layer) is wrappers.ScaledObservation for layer in trained_in.active)
-    return _build(
-        model, real, scaled, model.has_orders and isinstance(actions, gym_spaces.Discrete)
-    )
+    several = isinstance(spaces.action_space(model, False), gym_spaces.MultiDiscrete)
+    return _build(model, real, scaled, flat=several and isinstance(actions, gym_spaces.Discrete))
 
 
 def _check_spaces(agent: Agent, stack: Stack) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from ...envs.errors import InputError, quote, suggest
 from ...envs.loading import load_instance
 from ...envs.model import Model, load_model
+from ...support.errors import InputError, quote, suggest
 from .stack import Stack
 from .vectors import is_vector
 

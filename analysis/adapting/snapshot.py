@@ -30,6 +30,7 @@ _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 # These hold fixed tables, open files, or scratch values that no later call reads.
 _NOT_MEMORY = (
     "turnpike_gym.baselines",
+    "turnpike_gym.support.highs",
     "stable_baselines3.common.logger",
     "stable_baselines3.common.distributions",
     "sb3_contrib.common.maskable.distributions",

@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from ...envs.env import TurnpikeEnv
-from ...envs.errors import InputError
 from ...envs.simulator import NO_LIMIT, Lane
+from ...support.errors import InputError
 from . import layers, vectors
 from .calling import each_array
 from .tap import Tap

@@ -24,4 +24,4 @@ def play_alone(policy: Policy, lane: Lane, periods: int, seed: int, stop: Stop) 
         if simulator.work(requests[-1]).ended[0, 0] or (period % 16 == 0 and stop(period)):
             break
     visited, asked = np.concatenate(states), np.concatenate(requests)
-    return Episode(visited, asked, policy.model.perform(visited, asked)[0])
+    return Episode(states=visited, requests=asked, work=policy.model.perform(visited, asked)[0])

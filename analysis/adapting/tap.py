@@ -7,7 +7,7 @@ import numpy as np
 from ...envs.model import Model
 from ...envs.simulator import Lane, Simulator
 from ...envs.starts import Start
-from ...envs.tables import REWARD, WORK
+from ...envs.tables import REWARD
 
 
 def _untapped(attributes: dict[str, Any]) -> Simulator:
@@ -53,17 +53,12 @@ class Tap(Simulator):
         if self.watchful and not self.periods:
             self.before = self.lane(0)
         step = super().advance(actions, kind)
-        self.action, self.out, self.finished = actions.tobytes(), step[1], step[3] > 0
+        self.action, self.finished = actions.tobytes(), step[3] > 0
         self.periods += 1
         self.cost -= step[1][REWARD, 0]
         if self.watchful:
             self.after = self.lane(0)
         return step
-
-    @property
-    def work_done(self) -> np.ndarray:
-        """(items,) The work of the last period."""
-        return self.out[WORK:, 0]
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         """A planner's copy of the environment gets an ordinary simulator."""

@@ -6,7 +6,6 @@ and again when it is asked about those states out of order.
 """
 
 import contextlib
-import itertools
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -15,17 +14,17 @@ from typing import Any
 import numpy as np
 
 from ...baselines.policy import Policy
-from ...envs import progress
-from ...envs.errors import InputError
-from ...envs.randomness import global_generators, global_positions
+from ...envs.model import Model
+from ...envs.picture import Picture
+from ...envs.registry import Aspect
 from ...envs.simulator import Lane
-from ..rollouts import begin
-from ..simulation import book_patience
-from ..stability import Unstable, far_starts
-from ..wording import describe_state
+from ...support import progress
+from ...support.randomness import global_generators, global_positions
+from ..running.rollouts import begin
+from ..running.stability import Unstable
 from .bystanders import guarded
 from .examined import Ask, Examined, Play
-from .external import Episode, ExternalPolicy
+from .external import Episode, ExternalPolicy, Stop
 from .snapshot import Snapshot
 from .subclass import play_alone
 
@@ -77,55 +76,47 @@ def _differ(requests: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.abs(requests - others).max(axis=1) > _TOLERANCE
 
 
-def _episodes(policy: Policy, seed: int) -> Iterator[tuple[Lane, int]]:
-    """Yield starts and lengths: short ones from everywhere, then ever longer usual ones."""
-    model = policy.model
-    if model.finite:
-        starts, lengths = [None], itertools.repeat(book_patience(model))
-    else:
-        starts = [None, *(start[None] for start in far_starts(model).values())]
-        later = [8 * _SHORT_EPISODE], itertools.repeat(_LONG_EPISODE)
-        lengths = itertools.chain([_SHORT_EPISODE] * len(starts), *later)
-    for index, length in enumerate(lengths):
-        start = starts[index] if index < len(starts) else None
-        yield begin(model, seed + (index + 1) * _SEED_OFFSET, 1, start).lane(0), length
-
-
-class _Trial:
+class Trial(Aspect):
     """One policy's trial. `subject` is filled in as the evidence comes."""
 
-    def __init__(self, policy: Policy, subject: Examined, seed: int) -> None:
-        self.policy, self.subject, self.record = policy, subject, _Record(policy)
-        self._episodes, self._count = _episodes(policy, seed), 0
+    model: Model
+    needs_table = True  # whether an exact cost needs a fixed function of the state
+
+    def __init__(self, model: Model, policy: Policy, subject: Examined, seed: int) -> None:
+        self.model, self.policy, self.subject, self.record = model, policy, subject, _Record(policy)
+        self._seed, self._count = seed, 0
         self._external = policy if isinstance(policy, ExternalPolicy) else None
         self._rng = np.random.default_rng(seed)
+
+    def _lane(self, start: np.ndarray | None = None) -> Lane:
+        return begin(self.model, self._seed + self._count * _SEED_OFFSET, 1, start).lane(0)
+
+    def _episode(self, calls: int, stop: Stop) -> Episode | None:
+        """Play at most `calls`: short episodes from everywhere, then ever longer usual ones."""
+        starts = [None, *(start[None] for start in self.model.far_starts().values())]
+        lengths = [_SHORT_EPISODE] * len(starts) + [8 * _SHORT_EPISODE, _LONG_EPISODE]
+        index = min(self._count, len(lengths)) - 1
+        length = min(lengths[index], calls, _VALUES_KEPT // self.model.n_fields)
+        return self.subject.play(
+            self._lane([*starts, None, None][index]), length, self._count, stop
+        )
 
     def play(self, calls: int, seconds: float) -> None:
         """Play until the record has `calls`, a conflict, or has taken `seconds`.
 
         Nothing is wound back between these episodes, so that a slow count of calls shows.
         """
-        record, fields = self.record, self.policy.model.n_fields
+        record = self.record
         with progress.task("Trying the policy", calls) as update:
             while record.calls < calls and record.seconds < seconds and record.conflict is None:
-                (lane, length), started = next(self._episodes), time.perf_counter()
-                deadline = started + seconds - record.seconds
+                started, self._count = time.perf_counter(), self._count + 1
 
-                def stop(played: int, deadline: float = deadline) -> bool:
+                def stop(played: int, deadline: float = started + seconds - record.seconds) -> bool:
                     update(record.calls + played)
                     return time.perf_counter() > deadline
 
-                self._count += 1
-                if not self.policy.model.finite:
-                    length = min(length, calls - record.calls, _VALUES_KEPT // fields)
-                try:
-                    episode = self.subject.play(lane, length, self._count, stop)
-                except InputError:
-                    if not (self.policy.model.finite and record.calls):
-                        raise
-                    record.conflict = record.openings[0].states[0]  # its memory is one episode's
-                    return
-                record.add(episode, time.perf_counter() - started)
+                if episode := self._episode(calls - record.calls, stop):
+                    record.add(episode, time.perf_counter() - started)
                 if record.states.size > _VALUES_KEPT:
                     return
 
@@ -144,7 +135,7 @@ class _Trial:
     def _far_states(self) -> np.ndarray:
         """Return states of the trial with positions further out than a run is likely to go."""
         model, record = self.policy.model, self.record
-        count = 0 if model.finite else int(min(_ASKED_SINGLY, 0.5 / record.pace))
+        count = int(min(_ASKED_SINGLY, 0.5 / record.pace)) * self.needs_table
         states = record.states[self._rng.integers(len(record.states), size=count)]
         reach = np.maximum(model.mean_work, 1) * 2 ** self._rng.uniform(0, 8, (count, 1))
         moved = states[:, model.position] + np.rint(
@@ -212,6 +203,45 @@ class _Trial:
                 return False
         return True
 
+    def judge(self, exact: bool) -> None:
+        """Play as long as the claim needs, and grant what was earned."""
+        subject, record, external = self.subject, self.record, self._external
+        self.play(3 * _SHORT_EPISODE, _SHORT_SECONDS)
+        subject.call_time = record.pace
+        recurrent = external is not None and external.agent.recurrent
+        if external is not None and recurrent and self.needs_table:
+            subject.distrust("the policy has a memory")
+            if self.recurrent_batches_agree(external):
+                subject.together = partial(_carrying_state, external)
+                subject.pace = record.pace / 16
+            return
+        fixed, calm = False, False
+        if record.conflict is None and not recurrent:
+            fixed, calm = self.find_shortcut()
+        # A library's `predict` that draws no number and changes nothing cannot surprise us later.
+        proven = bool(calm and external and external.agent.from_library and external.stack.is_known)
+        if (fixed or not self.needs_table) and not proven:
+            hopeful = exact and not record.fractional
+            hopeful &= record.pace * TRIAL_CALLS < _LONGEST_SECONDS
+            subject.reset()
+            self.play(TRIAL_CALLS, 2 * _LONGEST_SECONDS if hopeful else _SHORT_SECONDS)
+            fixed = fixed and record.conflict is None and self.find_shortcut()[0]
+            proven = record.calls >= TRIAL_CALLS
+        subject.call_time, subject.calls = record.pace, record.calls
+        subject.witnessed = record.states, self.model.perform(record.states, record.requests)[0]
+        if record.conflict is not None:
+            where = Picture.of(self.model).state(record.conflict, most=4)
+            doubt = f'{NOT_FIXED}: it acts in more than one way in the state "{where}"'
+            subject.distrust(doubt)
+            return
+        if not fixed:
+            subject.distrust(f"{NOT_FIXED}: out of order, it gives other actions")
+        elif record.fractional:
+            subject.doubt = "the policy does fractional work"
+        elif not proven:
+            subject.doubt = f"the policy is too slow for a trial of {TRIAL_CALLS:,} calls"
+        subject.tabular = proven and (not self.needs_table or (fixed and not record.fractional))
+
 
 def _carrying_state(external: ExternalPolicy) -> Ask:
     state, starting = None, True
@@ -229,46 +259,6 @@ def _roots(policy: Policy) -> list[Any]:
     if isinstance(policy, ExternalPolicy):
         return [policy.agent.owner, policy.agent.function, *policy.stack.roots]
     return [policy]
-
-
-def _judge(trial: _Trial, exact: bool) -> None:
-    """Play as long as the claim needs, and grant what was earned."""
-    policy, subject, record = trial.policy, trial.subject, trial.record
-    agent = policy.agent if isinstance(policy, ExternalPolicy) else None
-    trial.play(3 * _SHORT_EPISODE, _SHORT_SECONDS)
-    subject.call_time = record.pace
-    recurrent = agent is not None and agent.recurrent
-    if recurrent and not policy.model.finite:
-        assert isinstance(policy, ExternalPolicy)
-        subject.distrust("the policy has a memory")
-        if trial.recurrent_batches_agree(policy):
-            subject.together, subject.pace = partial(_carrying_state, policy), record.pace / 16
-        return
-    fixed, calm = (
-        (False, False) if record.conflict is not None or recurrent else trial.find_shortcut()
-    )
-    # A library's `predict` that draws no number and changes nothing cannot surprise us later.
-    proven = calm and agent is not None and agent.from_library and policy.stack.is_known  # type: ignore[attr-defined]
-    if (fixed or policy.model.finite) and not proven:
-        hopeful = exact and not record.fractional and record.pace * TRIAL_CALLS < _LONGEST_SECONDS
-        subject.reset()
-        trial.play(TRIAL_CALLS, 2 * _LONGEST_SECONDS if hopeful else _SHORT_SECONDS)
-        fixed = fixed and record.conflict is None and trial.find_shortcut()[0]
-        proven = record.calls >= TRIAL_CALLS
-    subject.call_time, subject.calls = record.pace, record.calls
-    subject.witnessed = record.states, policy.model.perform(record.states, record.requests)[0]
-    if record.conflict is not None:
-        where = describe_state(policy.model, record.conflict, most=4)
-        subject.distrust(f'{NOT_FIXED}: it acts in more than one way in the state "{where}"')
-        return
-    if not fixed:
-        subject.distrust(f"{NOT_FIXED}: out of order, it gives other actions")
-    elif record.fractional:
-        subject.doubt = "the policy does fractional work"
-    elif not proven:
-        subject.doubt = f"the policy is too slow for a trial of {TRIAL_CALLS:,} calls"
-    # An order book's period is in its state, so there a memory does no harm if it repeats itself.
-    subject.tabular = proven and (policy.model.finite or (fixed and not record.fractional))
 
 
 @contextlib.contextmanager
@@ -299,7 +289,7 @@ def examine(policy: Policy, subject: Examined, seed: int, exact: bool) -> None:
         if agent is not None and sampled:
             agent.deterministic = True
         with contextlib.suppress(Unstable):  # an order book that cannot be finished
-            _judge(_Trial(policy, subject, seed), exact and not sampled)
+            Trial.of(policy.model, policy, subject, seed).judge(exact and not sampled)
     finally:
         if agent is not None and sampled:
             agent.deterministic = False

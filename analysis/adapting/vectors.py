@@ -11,8 +11,8 @@ import gymnasium as gym
 import numpy as np
 
 from ...envs.env import TurnpikeEnv, quiet_env
-from ...envs.errors import InputError
 from ...envs.vector import TurnpikeVectorEnv
+from ...support.errors import InputError
 from .calling import each_array
 from .layers import is_a
 

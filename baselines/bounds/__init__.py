@@ -1,4 +1,4 @@
-"""Lower bounds for shops too large to solve."""
+"""Lower bounds for instances too large to solve. Start with `estimate`."""
 
 from .bound import Bound
 from .estimate import lower_bound

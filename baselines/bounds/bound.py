@@ -7,8 +7,8 @@ import numpy as np
 
 from ...envs.model import Model
 from ..cache import CacheEntry
-from .network import MATRICES
 from .penalty import Penalty
+from .perceptron import MATRICES
 from .surprises import Inputs
 
 
@@ -52,7 +52,7 @@ def load_bound(model: Model, entry: CacheEntry) -> Bound | None:
     kept = entry.read()
     if kept is None:
         return None
-    inputs = Inputs(model)
+    inputs = Inputs.of(model)
     machines = len(inputs.members)
     networks = [
         [kept[f"network_{index}_{k}"] for k in range(MATRICES)] for index in range(2 * machines)

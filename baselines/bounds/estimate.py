@@ -7,18 +7,18 @@ expected value per period is below the long-run average cost of every policy.
 
 import math
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from ...envs.errors import InputError, TooLargeError
-from ...envs.model import Model
-from ...envs.progress import task
+from ...envs.model import Model, load_model
 from ...envs.simulator import stream_seeds
+from ...support.errors import InputError, TooLargeError
+from ...support.progress import task
 from ..load import check_load
 from .bound import Bound, bound_entry, load_bound, save_bound
-from .paths import sample_paths
+from .paths import Hindsight, sample_paths
 from .penalty import Penalty, Trainer
 from .relaxation import binds
 
@@ -34,7 +34,6 @@ _STEPS, _TRAINING_CYCLES = 800, 136
 _WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 10, 1_100
 _FEWEST_WINDOWS = 10
 _TRAINING_ROUNDS, _TOLLED_SHARE = 8, 0.4  # only the last steps of training price the resources
-_SINGLE_MACHINE_CELLS = 50  # its windows go to the general solver, which is this much slower
 _OVERHEAD_ROUNDS = 4  # sampling a path and running the networks cost about this many rounds
 
 
@@ -48,16 +47,17 @@ class _Effort(NamedTuple):
 
 def _plan(model: Model, effort: float) -> _Effort:
     """Share out the work. Less effort shortens windows; more adds to their number."""
-    cells = model.cycle * model.n_items if model.has_orders else _SINGLE_MACHINE_CELLS
+    cells = Hindsight.of(model).size()
     cells *= max(1, model.cycle / 100)  # long cycles have long augmenting paths
     size, more = math.sqrt(_USUAL_CELLS / cells), max(effort, 1)
     less = min(effort, 1)
+    tolled = max(_FEWEST_WINDOWS, round(_TOLLED_WINDOWS * more * less**0.4))
     return _Effort(
-        math.ceil(_STEPS * more * less**0.5),
-        model.cycle * max(2, round(_TRAINING_CYCLES * size * less**0.5)),
-        max(2 * _FEWEST_WINDOWS, round(_WINDOWS * more * less**0.4)),
-        max(_FEWEST_WINDOWS, round(_TOLLED_WINDOWS * more * less**0.4)) * binds(model),
-        model.cycle * max(2, round(_MEASURED_CYCLES * size * less**0.6)),
+        steps=math.ceil(_STEPS * more * less**0.5),
+        training_periods=model.cycle * max(2, round(_TRAINING_CYCLES * size * less**0.5)),
+        windows=max(2 * _FEWEST_WINDOWS, round(_WINDOWS * more * less**0.4)),
+        tolled_windows=tolled * binds(model),
+        periods=model.cycle * max(2, round(_MEASURED_CYCLES * size * less**0.6)),
     )
 
 
@@ -137,12 +137,14 @@ def _check(model: Model, time_limit: float | None, effort: float) -> None:
 
 
 def lower_bound(
-    model: Model, *, time_limit: float | None = None, seed: int = 0, effort: float = 1.0
+    model: Any, *, time_limit: float | None = None, seed: int = 0, effort: float = 1.0
 ) -> Bound:
     """Return a bound below the long-run average cost of every policy, at 99% confidence.
 
     Parameters
     ----------
+    model
+        Anything that `load_model` accepts.
     time_limit
         Seconds. The work is cut to fit, which loosens the bound and leaves it valid.
     seed
@@ -155,6 +157,7 @@ def lower_bound(
     -----
     A bound that was not cut short is kept in the user's cache folder, and returned from there.
     """
+    model = load_model(model)
     _check(model, time_limit, effort)
     entry = bound_entry(model, seed, effort)
     if kept := load_bound(model, entry):

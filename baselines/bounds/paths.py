@@ -1,16 +1,18 @@
-"""Sampled paths of events.
+"""Sampled paths of events, and what a model has to tell of them.
 
 Arrays of a path have the period as their last axis, so that compiled loops run along time.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ...envs.model import Model
+from ...envs.registry import Aspect
 from ...envs.simulator import Simulator
-from ..cyclic.window import activity_items
 
 _SAMPLED_CELLS = 2**26  # values recorded at once
 _MOST_LANES = 128
@@ -31,43 +33,77 @@ class Path(NamedTuple):
     events: Events
 
 
-def most_stock(model: Model, periods: int) -> np.ndarray:
-    """(items,) The highest position from which it can pay to begin a window."""
-    if model.has_orders:
-        return model.build_ahead
-    return np.array([periods * model.law(0, "work")[0].max()])
+class Relaxed(NamedTuple):
+    """A solution in hindsight."""
+
+    position: np.ndarray  # (items, periods) after the period; averaged over rounds of tolls
+    prices: np.ndarray  # (items, periods) of a unit made in the period
+    tolls: np.ndarray  # (resources, periods)
+
+
+class Hindsight(Aspect, ABC):
+    """A model's windows of known events: how to read them, and how to plan them."""
+
+    model: Model
+    precision: ClassVar[type] = np.float32  # in which states are sampled
+
+    @abstractmethod
+    def events(self, states: np.ndarray, limit: np.ndarray, work: np.ndarray | float) -> Events:
+        """Complete the events of a run, given the `limit` that its machines set."""
+
+    @abstractmethod
+    def reference(self, path: Path) -> np.ndarray:
+        """(items, periods) The position after each period, under a rule that never looks ahead.
+
+        It is the summary of the past that penalties read. A poor rule loosens the bound, and no
+        rule can make it wrong.
+        """
+
+    @abstractmethod
+    def solve(self, events: Events, slope: np.ndarray, rounds: int) -> Relaxed:
+        """Plan a window whose positions cost `slope` more a unit, with `rounds` of tolls."""
+
+    @abstractmethod
+    def work_value(self, events: Events, solved: Relaxed) -> float:
+        """Return the most that a window's capacities can earn under a solution's prices."""
+
+    @abstractmethod
+    def highest_start(self, periods: int) -> np.ndarray:
+        """(items,) The highest position from which it can pay to begin a window."""
+
+    @abstractmethod
+    def unreached_stock(self) -> np.ndarray:
+        """(items,) How far below the ceiling `solve` stays."""
+
+    @abstractmethod
+    def size(self) -> float:
+        """Return the work of solving a cycle, counted in periods times items of a shop."""
+
+    def unshared(self) -> Model:
+        """Return the model with no shared resources, for which tolls stand in."""
+        return self.model
 
 
 def path_of(model: Model, states: np.ndarray, work: np.ndarray | float) -> Path:
     """Read the events off a run's states, (fields, periods + 1), and work, (items, periods)."""
-    periods = states.shape[1] - 1
-    item_of, activities = activity_items(model), model.tables.activities
-    up = states[model.up, :-1][model.machine_of[item_of]] > 0
+    activities, up = model.tables.activities, states[model.up, :-1][model.machine_of[model.item_of]]
     limits = [activities[field][:, None].astype(np.float32) for field in ("limit_up", "limit_down")]
-    limit = np.where(up, *limits)
-    if model.has_orders:
-        ordered = states[model.order_work, :-1]
-        due = ordered * (states[model.due_in, :-1] == 0)
-        ceiling = ordered - due + model.build_ahead[:, None].astype(np.float32)
-        limit[model.strict_release] *= states[model.released, :-1][model.strict_release]
-    else:
-        due = np.rint(work - np.diff(states[model.position]))
-        ceiling = np.full(due.shape, 2 * (most_stock(model, periods) + periods * model.most))
-    arrays = (np.ascontiguousarray(array, np.float32) for array in (states, limit, ceiling, due))
-    return Path(next(arrays), Events(*arrays))
+    events = Hindsight.of(model).events(states, np.where(up > 0, *limits), work)
+    compact = partial(np.ascontiguousarray, dtype=np.float32)
+    return Path(states=compact(states), events=Events._make(map(compact, events)))
 
 
 def sample_paths(model: Model, seeds: np.ndarray, periods: int) -> Iterator[Path]:
     """Yield a path for each seed."""
     lanes = int(np.clip(_SAMPLED_CELLS // (periods * model.n_fields), 1, _MOST_LANES))
+    precision = Hindsight.of(model).precision
     for first in range(0, len(seeds), lanes):
         simulator = Simulator(model, seeds[first : first + lanes], threads=1)
         idle = np.zeros((simulator.size, model.n_items))  # events do not depend on the work
-        precision = np.float32 if model.has_orders else np.float64  # demand is read off positions
         states = np.empty((simulator.size, periods + 1, model.n_fields), precision)
         states[:, 0] = simulator.states
         for t in range(1, periods + 1):
             observations = simulator.work(idle).observations
-            states[:, t] = observations if model.has_orders else simulator.states
+            states[:, t] = observations if precision is np.float32 else simulator.states
         for lane in states:
             yield path_of(model, np.ascontiguousarray(lane.T), 0.0)

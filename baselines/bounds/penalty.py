@@ -13,10 +13,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...envs.model import Model
-from ..minima import position_cost
-from .network import Adam, Weights, forward, new_weights
-from .paths import Path
-from .reference import reference_position
+from ..prices.minima import WorkMinimum, position_cost
+from .paths import Hindsight, Path
+from .perceptron import Adam, Weights, forward, new_weights
 from .relaxation import certified_value, relax
 from .surprises import Inputs
 
@@ -49,7 +48,7 @@ class Penalty:
 
     def charges(self, path: Path) -> Charges:
         """Apply the networks to a path."""
-        reference = reference_position(self.inputs.model, path)
+        reference = Hindsight.of(self.inputs.model).reference(path)
         slope, control = np.zeros_like(reference), 0.0
         machines = self.inputs.members.values(), self.inputs.by_machine(path, reference)
         for slopes, controls, own, given in zip(
@@ -120,13 +119,13 @@ class Trainer:
     """Stochastic gradient ascent on the bound itself, one sampled path a step."""
 
     def __init__(self, model: Model, seed: int) -> None:
-        self.model, self._inputs = model, Inputs(model)
+        self.model, self._inputs = model, Inputs.of(model)
         self._rng = np.random.default_rng(seed)
         self._machines: list[_MachineTrainer] = []
 
     def step(self, path: Path, pace: float, rounds: int) -> None:
         """Learn from a path, with `rounds` of tolls, at a share `pace` of the learning rate."""
-        model, reference = self.model, reference_position(self.model, path)
+        model, reference = self.model, Hindsight.of(self.model).reference(path)
         slope = np.empty_like(reference)
         machines = self._inputs.members.values(), self._inputs.by_machine(path, reference)
         for index, (own, given) in enumerate(zip(*machines, strict=True)):
@@ -136,16 +135,12 @@ class Trainer:
         position = relax(model, path.events, slope, rounds).position
         departure = (position - reference).astype(np.float32)
         cost = position_cost(model, position.T).T + slope * departure
-        if not model.has_orders:
-            cost += self._production_cost(path, position)
+        if model.tables.activities["cost"].any():
+            work = np.diff(position, prepend=0) + path.events.due
+            cost += WorkMinimum.of(model).cost(path.states[:, :-1].T, work.T)
         for machine in self._machines:
             own = machine.own
             machine.learn(departure[own], cost[own].sum(axis=0, dtype=np.float32), pace)
-
-    def _production_cost(self, path: Path, position: np.ndarray) -> np.ndarray:
-        states = path.states[:, :-1].T * [0, 1]
-        work = np.diff(position, prepend=0) + path.events.due
-        return self.model.perform(states, work.T)[1]
 
     def penalty(self) -> Penalty:
         """Return the penalty as trained so far."""

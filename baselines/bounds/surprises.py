@@ -5,11 +5,14 @@ surprises is what is drawn between that choice and the next, less its expectatio
 validity rests on that expectation being exact.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
 from ...envs.model import Model
+from ...envs.registry import Aspect
 from .paths import Path
 
 _PHASE_BINS = 32
@@ -24,12 +27,14 @@ def heaviest_first(model: Model) -> dict[int, np.ndarray]:
     }
 
 
-def _column(values: np.ndarray) -> np.ndarray:
+def column(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32)[:, None]
 
 
-class Inputs:
+class Inputs(Aspect, ABC):
     """Turns paths of one model into the inputs of each machine's networks."""
+
+    drawn: ClassVar[tuple[str, ...]]  # the laws of an item that can be random
 
     def __init__(self, model: Model) -> None:
         self.model, self.members = model, heaviest_first(model)
@@ -38,44 +43,28 @@ class Inputs:
             for needs in model.needs
         )
         self._users = [by_machine for by_machine in users if len(by_machine) > 1]
-        items = range(model.n_items)
-        fields = ("release", "work", "due") if model.has_orders else ("work",)
-        self._random = {f: np.array([len(model.law(i, f)[0]) > 1 for i in items]) for f in fields}
-        self._unit = _column(np.maximum(model.mean_work, 1))
+        self._random = {
+            law: np.array([len(model.law(i, law)[0]) > 1 for i in range(model.n_items)])
+            for law in self.drawn
+        }
+        self._unit = column(np.maximum(model.mean_work, 1))
         bins = min(model.cycle, _PHASE_BINS)
         angle = 2 * np.pi * np.arange(model.cycle) / model.cycle
         waves = [wave(k * angle) for k in (1, 2) for wave in (np.sin, np.cos)]
         binned = np.eye(bins)[:, np.arange(model.cycle) * bins // model.cycle]
         self._calendar = np.vstack([binned, *waves]).astype(np.float32)
-        if model.has_orders:
-            self._mean_due = _column(np.array([np.dot(*model.law(i, "due")) for i in items]))
-            self._hazard = np.zeros((model.n_items, model.cycle), np.float32)
-            for i, item in enumerate(model.tables.items):
-                releases = model.tables.outcomes[item["release"] : item["release_end"]]
-                self._hazard[i, releases["value"].astype(int)] = releases["hazard"]
 
-    def _order_surprises(self, path: Path) -> dict[str, np.ndarray]:
-        """Return the surprise in each field of the orders, (items, periods)."""
-        model, mean_work = self.model, _column(self.model.mean_work)
-        if not model.has_orders:
-            return {"work": (path.events.due - mean_work) / self._unit}
-        after = path.states[:, 1:]
-        phase = after[model.phase]
-        waiting = 1 - path.states[model.released, :-1] * (phase > 0)
-        came = after[model.released] * waiting
-        return {
-            "release": came - waiting * np.take(self._hazard, phase.astype(int), axis=1),
-            "work": came * (after[model.order_work] - mean_work),
-            "due": came * (after[model.due_in] + phase - self._mean_due),
-        }
+    @abstractmethod
+    def _surprises(self, path: Path) -> dict[str, np.ndarray]:
+        """Return the surprise in each law that is `drawn`, (items, periods)."""
 
+    @abstractmethod
     def _queues(self, path: Path, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the reference's open work and late work once the period's work is done."""
-        model, due = self.model, path.events.due
-        if model.has_orders:
-            return path.states[model.order_work, :-1] - due - reference, np.maximum(-reference, 0)
-        made = (reference + due) / self._unit  # the period's demand is not yet known
-        return np.maximum(4 - made, 0), np.maximum(-made, 0)
+
+    def _more_features(self, path: Path, own: np.ndarray) -> list[np.ndarray]:
+        """Return the model's own features of one machine's items."""
+        return []
 
     def by_machine(
         self, path: Path, reference: np.ndarray
@@ -83,9 +72,9 @@ class Inputs:
         """Yield features and surprises, (rows, periods), for each machine of `members`."""
         model, machines = self.model, self.model.tables.machines
         was_up, is_up = path.states[model.up, :-1], path.states[model.up, 1:]
-        failure = was_up * (is_up - _column(machines["survive"]))
-        repair = (1 - was_up) * (is_up - _column(machines["repair"]))
-        orders, (queue, late) = self._order_surprises(path), self._queues(path, reference)
+        failure = was_up * (is_up - column(machines["survive"]))
+        repair = (1 - was_up) * (is_up - column(machines["repair"]))
+        orders, (queue, late) = self._surprises(path), self._queues(path, reference)
         calendar = np.take(self._calendar, np.arange(queue.shape[1]) % model.cycle, axis=1)
 
         def shared(machine: int, users: np.ndarray) -> np.ndarray:
@@ -105,9 +94,7 @@ class Inputs:
             features += [np.minimum(late[own], 1), ahead / max(model.cycle, 10), was_up[j]]
             surprises = [failure[j], repair[j]]
             surprises += [orders[field][own[random[own]]] for field, random in self._random.items()]
-            if model.has_orders:
-                dated = own[self._random["due"][own] | self._random["release"][own]]
-                features.append(np.minimum(path.states[model.due_in, :-1][dated], 7) / 4)
+            features += self._more_features(path, own)
             for pull, total in zip(pulls, totals, strict=True):
                 if j in pull:
                     others = (total - pull[j]) / np.float32(len(pull) - 1)

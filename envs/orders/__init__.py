@@ -1,1 +1,1 @@
-"""Reading order books and downtime logs as people save them."""
+"""The order book: a shop whose orders are known, and come once. Start with `instance`."""

@@ -1,0 +1,1 @@
+"""An order book's features and learner. Start with `features` or `value`."""

@@ -1,0 +1,25 @@
+"""Training on an order book begins it anew when it is done, and now and then before."""
+
+import numpy as np
+
+from ...baselines.prices.minima import position_cost
+from ...envs.orders.model import BookModel
+from ..training_env import TrainingEnv
+
+
+class BookTrainingEnv(TrainingEnv):
+    model: BookModel
+
+    def restart(self, seed: int) -> None:
+        super().restart(seed)
+        self._first = self._simulator.states[:: self._twins].copy()
+
+    def _move(self, states: np.ndarray, moved: np.ndarray) -> None:
+        done = self.model.open_work(states).sum(axis=1) == 0
+        again = done | (self._rng.random(len(states)) < 0.01)
+        states[again] = self._first[again]
+
+    def _caused_cost(self, before: np.ndarray, out: np.ndarray) -> np.ndarray:
+        charged = -1 if self.model.whole_jobs else -np.inf
+        late = np.maximum(self._simulator.states[:, self.model.position], charged)
+        return position_cost(self.model, late).sum(axis=1)

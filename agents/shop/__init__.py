@@ -1,0 +1,1 @@
+"""The shop's features, recipes and learner. Start with `features` or `value`."""

@@ -1,0 +1,1 @@
+"""The network of marginal values, and the policy that it stands for. Start with `bidder`."""

@@ -1,0 +1,83 @@
+"""The policy that a network of marginal values stands for, in a cyclic shop."""
+
+import numpy as np
+import torch
+
+from ....baselines.policy import Policy
+from ....envs.shop.model import ShopModel
+from .arrays import build_layout
+from .bidding import assign
+from .encoding import describe
+from .network import Encoding, Network, pool
+
+_CHUNK = 8192  # items valued at once, so that the layers stay in the cache
+_TINY = 1e-12
+
+
+class ShopPolicy(Policy):
+    """Gives the machines to the items of highest marginal value."""
+
+    def __init__(self, model: ShopModel, width: int) -> None:
+        super().__init__(model)
+        self.shop = build_layout(model)
+        self.network = Network(self.shop, width).requires_grad_(False)
+        self.separable = len(self.shop.capacity) <= 1
+        self._one_short = self.shop._replace(capacity=np.maximum(self.shop.capacity - 1, 0))
+
+    def encode(self, states: np.ndarray, work: np.ndarray | None = None) -> Encoding:
+        """Encode the states as they are after `work`."""
+        if work is not None:
+            states = states.copy()
+            states[:, self.model.position] += work
+        return self.network.encode(describe(self.shop, states))
+
+    def values(self, own: Encoding, others: Encoding) -> np.ndarray:
+        """(batch, items) The value of one more unit, or 0 where there is no room for one."""
+        values = np.zeros((len(own.rows.summaries), self.model.n_items))
+        values.ravel()[own.rows.cell] = self.network(own, others)[0].numpy()
+        return values
+
+    def bids(self, position: np.ndarray, possible: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Keep the values of `possible` work. Work that cannot add stock always beats idling."""
+        harmless = (self.model.holding_cost == 0) | (position < 0)
+        return np.ascontiguousarray(
+            np.where(harmless, np.maximum(values, _TINY), values) * possible
+        )
+
+    def _pressure(self, position: np.ndarray) -> np.ndarray:
+        """(batch, items) The backlog of an item's family beyond what the network is shown.
+
+        It outgrows the bounded values, so that far out the policy serves the longest queues,
+        which keeps up with any load that can be kept up with.
+        """
+        family = self.shop.items["family"]
+        excess = np.maximum(-position - self.shop.items["deepest"], 0)
+        if not excess.any():
+            return excess
+        by_family = pool(torch.from_numpy(excess.T), torch.tensor(family), family.max() + 1)
+        return by_family.numpy()[family].T * (position < 0)
+
+    def decide(
+        self, states: np.ndarray, possible: np.ndarray, idle: Encoding
+    ) -> tuple[np.ndarray, Encoding]:
+        """Mark the items to work on, (batch, items), given the encoding of `states` as they are.
+
+        Values of rival machines do not quite add up. So the last unit of each resource is
+        contested with values that take the rest of the work as done. The encoding of the states
+        after that rest is returned too.
+        """
+        position = states[:, self.model.position]
+        pressure, rest = self._pressure(position), idle
+        bids = self.bids(position, possible, self.values(idle, idle) + pressure)
+        if idle.heard is not None:
+            rest = self.encode(states, assign(self._one_short, bids))
+            bids = self.bids(position, possible, self.values(idle, rest) + pressure)
+        return assign(self.shop, bids), rest
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        work = self.model.limits(states)
+        step = max(1, _CHUNK // self.model.n_items)
+        for start in range(0, len(states), step):
+            chunk, limits = states[start : start + step], work[start : start + step]
+            limits *= self.decide(chunk, limits > 0, self.encode(chunk))[0]
+        return work

@@ -1,0 +1,55 @@
+"""How a period's events differed from their mean.
+
+Each such *surprise* has mean zero in every state. Whatever part of a return it explains can be
+taken out without bias, as with any control variate.
+"""
+
+import numpy as np
+
+from ....envs.tables import Tables
+from ....support.jit import compiled
+from .arrays import Layout
+
+SURPRISES = 7
+
+
+@compiled
+def surprises(
+    shop: Layout, tables: Tables, states: np.ndarray, following: np.ndarray
+) -> np.ndarray:
+    """(batch, items, SURPRISES) What happened to each item between two batches of states.
+
+    The columns are: its machine's state; work released for the item, for items that weigh at
+    least as much, and for its machine; the product of the first and the last; and the state and
+    the work that needs a resource, of rival machines.
+    """
+    n, m = len(shop.items), len(shop.machines)
+    luck = np.zeros((len(states), n, SURPRISES), np.float32)
+    up, work, shared = np.empty(m), np.empty(m), np.empty(m)
+    for b in range(len(states)):
+        state, phase = states[b], following[b, -1]
+        for j in range(m):
+            machine = shop.machines[j]
+            up[j] = following[b, n + j] - (machine.survive if state[n + j] > 0 else machine.repair)
+            work[j] = shared[j] = 0.0
+            for place in range(machine.first, machine.last):
+                i = shop.order[place]
+                extra = following[b, n + m + i] - state[n + m + i] * (state[2 * n + m + i] != 0)
+                if phase == 0 or state[3 * n + m + i] == 0:
+                    for k in range(tables.items[i]["release"], tables.items[i]["release_end"]):
+                        if tables.outcomes[k]["value"] == phase:
+                            extra -= tables.outcomes[k]["hazard"] * shop.items[i].work
+                extra /= machine.order_size
+                work[j] += extra
+                shared[j] += extra * shop.items[i].shares
+                luck[b, i, 1], luck[b, i, 2] = extra, work[j]
+        for j in range(m):
+            rivals_up = rivals_work = 0.0
+            for other in range(m):
+                rivals_up += shop.rivals[j, other] * up[other]
+                rivals_work += shop.rivals[j, other] * shared[other]
+            for place in range(shop.machines[j].first, shop.machines[j].last):
+                i = shop.order[place]
+                luck[b, i, 0], luck[b, i, 3], luck[b, i, 4] = up[j], work[j], up[j] * work[j]
+                luck[b, i, 5], luck[b, i, 6] = rivals_up, rivals_work
+    return luck

@@ -1,0 +1,16 @@
+"""Training in a shop starts mostly from short backlogs, of a few items at a time."""
+
+import numpy as np
+
+from ..training_env import TrainingEnv
+from .features import ShopFeatures
+
+
+class ShopTrainingEnv(TrainingEnv):
+    features: ShopFeatures
+
+    def _move(self, states: np.ndarray, moved: np.ndarray) -> None:
+        low, high, rng = self.features.low, self.model.most_stock, self._rng
+        shape = len(states), self.model.n_items
+        drawn = rng.uniform(1.2 * low - 1, high, shape) * rng.random(shape)
+        self._scatter_to(states, moved, drawn * (rng.random(shape) < 0.6), low, high)

@@ -1,0 +1,103 @@
+"""The learner behind ``--algo best``, which takes the form that suits the kind of model."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ..baselines.policy import Policy
+from ..envs.model import Model
+from ..envs.registry import own_class
+from ..support.fields import Real, Record, Whole
+from .learner import Learner, Tensors
+
+Share = Annotated[Real, Field(ge=0, le=1)]
+
+
+class Settings(Record):
+    """One recipe for every instance. All but the first two fields concern cyclic shops only.
+
+    Attributes
+    ----------
+    rounds
+        Rounds of training, each with the same amount of work.
+    effort
+        A factor on the work in a round, which otherwise follows from the instance's size.
+    width
+        Units in each layer of the network.
+    batch
+        Items, roughly, in one gradient step.
+    learning_rate
+        The first rate. It falls to 0.
+    window
+        Periods that are played from each start.
+    trace
+        The lambda of TD(lambda).
+    contrast
+        The extra weight of an error in the difference between two items that compete.
+    idle
+        The chance that a machine idles in the first period of a branch.
+    carry
+        The chance that a branch goes on from its own end, and not from an undisturbed run.
+    backlog
+        The chance that a machine starts a branch with added backlog or stock.
+    """
+
+    rounds: Annotated[Whole, Field(ge=1, le=10_000)] = 20
+    effort: Annotated[Real, Field(gt=0, le=100)] = 1.0
+    width: Annotated[Whole, Field(ge=1, le=512)] = 48
+    batch: Annotated[Whole, Field(ge=16, le=16_384)] = 768
+    learning_rate: Annotated[Real, Field(gt=0, le=0.1)] = 0.012
+    window: Annotated[Whole, Field(ge=1, le=64)] = 4
+    trace: Share = 0.7
+    contrast: Annotated[Real, Field(ge=0, le=1000)] = 6.0
+    idle: Share = 0.7
+    carry: Share = 0.7
+    backlog: Share = 0.01
+
+
+class Form(Learner):
+    """One model's way to learn marginal values."""
+
+    carries_over = False  # whether weights can act on any other instance of the model
+
+
+def _form(model: Model) -> type[Form]:
+    return own_class(model.instance.model, Form)
+
+
+class ValueLearner(Learner):
+    """Learns what one more unit of work is worth, and works where it is worth most."""
+
+    Settings = Settings
+
+    def __init__(self, model: Model, settings: Settings, seed: int) -> None:
+        super().__init__(model, settings, seed)
+        self.rounds = settings.rounds
+        self._learner = _form(model)(model, settings, seed)
+
+    def train_round(self, index: int) -> None:
+        before = self._learner.steps
+        self._learner.train_round(index)
+        self.steps += self._learner.steps - before
+
+    def weights(self) -> Tensors:
+        return self._learner.weights()
+
+    def state(self) -> Tensors:
+        return self._learner.state()
+
+    def load_state(self, state: Tensors) -> None:
+        self._learner.load_state(state)
+
+    @classmethod
+    def restore(cls, model: Model, settings: Settings, weights: Tensors) -> Policy:
+        return _form(model).restore(model, settings, weights)
+
+    @classmethod
+    def check_weights(cls, model: Model, weights: Tensors) -> None:
+        _form(model).check_weights(model, weights)
+
+    @classmethod
+    def transfers(cls, trained_on: Model, model: Model) -> bool:
+        form = _form(model)
+        return trained_on == model or (form.carries_over and form is _form(trained_on))

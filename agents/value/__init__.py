@@ -1,1 +1,0 @@
-"""The structured learner behind ``--algo best``."""

@@ -1,0 +1,1 @@
+"""Value loss under prices, and the verdict on convergence. Start with `reference`."""

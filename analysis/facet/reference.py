@@ -1,0 +1,107 @@
+"""The facet check: equation 21 and Theorem 2 of the paper, as a test with a verdict.
+
+It is the same at any size. Only the prices differ: they are the turnpike's where the optimum is
+known (`turnpike`), and the lower bound's elsewhere (`hindsight`).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...baselines.policy import Policy
+from ...support import progress
+from ..running.budget import Budget
+from ..running.costs import CostMeter
+from ..running.evaluation import Evaluation, Gauge
+from .tally import Judged, Tally
+from .verdict import Decision, FacetCheck, Thresholds, split_loss
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked about a policy. Without `limits`, its cost alone."""
+
+    policy: Policy
+    seed: int = 0
+    periods: int | None = None
+    limits: Thresholds | None = None
+
+    @property
+    def far(self) -> float:
+        return (self.limits or Thresholds()).distance
+
+
+class Reference(ABC):
+    """What a policy is held against, with the prices that prove it."""
+
+    gauge: Gauge
+
+    @abstractmethod
+    def starts(self) -> dict[str, np.ndarray]:
+        """Return the positions that a check starts from, the usual one first."""
+
+    @abstractmethod
+    def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
+        """Simulate the cost from an empty start. If the check can use that run, return it too."""
+
+    @abstractmethod
+    def budget(self, asked: Request) -> Budget:
+        """Plan the runs of a check."""
+
+    @abstractmethod
+    def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
+        """Run the policy from each row of `positions`, under the prices."""
+
+    @abstractmethod
+    def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
+        """Decide, with an allowance for the slack of the prices."""
+
+    @abstractmethod
+    def proof(self, usual: Tally) -> tuple[float, float]:
+        """Return the bound that the prices prove, and the most by which it misses the optimum."""
+
+    def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:
+        """Say so if a sample that shows no loss is too small to prove that there is none."""
+        return None
+
+    def measure(
+        self,
+        asked: Request,
+        starts: dict[str, np.ndarray],
+        budget: Budget,
+        meter: CostMeter | None = None,
+    ) -> list[Tally]:
+        """Run the policy once from each start. A `meter` reads the same run."""
+        tallies, done = [Tally(self.gauge.model, name, budget) for name in starts], 0
+        total = len(starts) * budget.episodes * budget.periods
+        with progress.task("Pricing a policy's losses", total) as update:
+            for run in self.judge(asked, np.array(list(starts.values())), budget):
+                tallies[run.start].add(run)
+                if meter is not None:
+                    meter.add(run.own)
+                update(done := done + run.own.cost.size)
+        return tallies
+
+    def check(self, asked: Request, done: list[Tally]) -> FacetCheck:
+        """Run the starts that are not `done`, and see whether the policy ends on the facet."""
+        starts = dict(list(self.starts().items())[len(done) :])
+        tallies = done + self.measure(asked, starts, self.budget(asked))
+        decision = self.weigh(tallies, asked.limits or Thresholds())
+        usual, results = tallies[0], [tally.result() for tally in tallies]
+        bound, slack = self.proof(usual)
+        return FacetCheck(
+            converged=decision.converged,
+            note=decision.note,
+            value_loss=usual.total.mean,
+            value_loss_ci95=usual.total[1:],
+            off_facet=results[0].off_facet.mean,
+            off_facet_ci95=results[0].off_facet[1:],
+            distance=float(usual.distance.mean()),
+            lower_bound=bound,
+            slack=slack,
+            match_up_time=results[1].match_up_time,
+            starts=results,
+            **split_loss(usual.model, usual.loss.mean(axis=0)),
+        )

@@ -1,0 +1,210 @@
+"""The reference of an instance that can be solved: its turnpike, run beside the policy.
+
+Computed prices miss the optimum by a slack, so even the turnpike loses a little under them. A
+policy is charged with what it loses beyond the turnpike on the same events. In the mean that is its
+cost above the optimum, whatever the slack.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...baselines.exact.optimum import (
+    OptimalPolicy,
+    Optimum,
+    cost_floor,
+    solve_optimum,
+)
+from ...baselines.policy import Policy
+from ...baselines.prices.supporting import price_bound
+from ...envs.model import Model
+from ..running.budget import Budget, budget_for
+from ..running.costs import CostMeter, simulate
+from ..running.evaluation import Evaluation, Gauge
+from ..running.losses import sampled_visits, whole_unit_regret, worst_states
+from ..running.rollouts import Estimate, Stretch, begin, play, whole_cycles
+from ..running.stability import transient
+from .reference import Reference, Request
+from .tally import Judged, Tally
+from .value_loss import PriceTracker, facet_width, price_slack, turnpike_start
+from .verdict import Decision, Evidence, Thresholds, decide
+
+_LONGEST_TRANSIENT = 4  # times the usual one
+
+
+class Paired(NamedTuple):
+    """A stretch of a policy beside the turnpike. Arrays begin with (periods, batch)."""
+
+    own: Stretch
+    turnpike: Stretch
+    loss: np.ndarray  # by item
+    distance: np.ndarray
+    excess: np.ndarray  # the loss less the turnpike's
+
+
+def trace(
+    policy: Policy, positions: np.ndarray, episodes: int, periods: int, seed: int, skip: int = 0
+) -> Iterator[Paired]:
+    """Run a policy from each row of `positions` beside the turnpike, on the same events.
+
+    The first `skip` periods are not judged, and show no loss.
+    """
+    model = policy.model
+    on_turnpike = np.tile(turnpike_start(model), (len(positions), 1))
+    own, turnpike = (begin(model, seed, episodes, x) for x in (positions, on_turnpike))
+    tracker, optimal = PriceTracker(model, own.size), solve_optimum(model).policy
+    for run, beside in zip(
+        play(policy, own, periods), play(optimal, turnpike, periods), strict=True
+    ):
+        followed = tracker.follow(run)
+        loss = np.zeros(run.work.shape)
+        distance, excess = np.zeros(run.cost.shape), np.zeros(run.cost.shape)
+        judged = np.zeros(run.cost.shape, bool)
+        judged[max(skip - run.first, 0) :] = True
+        if judged.any():
+            loss[judged], distance[judged] = tracker.judge(run, followed, judged)
+        apart = judged & (_apart(model, run, beside) | (run.work != beside.work).any(axis=2))
+        if apart.any():
+            excess[apart] = (loss[apart] - tracker.judge(beside, followed, apart)[0]).sum(axis=1)
+        yield Paired(own=run, turnpike=beside, loss=loss, distance=distance, excess=excess)
+
+
+def _apart(model: Model, own: Stretch, turnpike: Stretch) -> np.ndarray:
+    """(periods, batch) Whether the positions differ."""
+    difference = own.states[:, :, model.position] - turnpike.states[:, :, model.position]
+    return np.abs(difference).sum(axis=2) > 1e-6
+
+
+@lru_cache(maxsize=16)
+def _transient(model: Model, seed: int, episodes: int) -> int:
+    """Return the usual transient, or more if the optimal policy needs more on these events."""
+    starts = model.far_starts()
+    usual, positions = transient(model), np.array([turnpike_start(model), *starts.values()])
+    simulator, last_met = begin(model, seed, episodes, positions), 0
+    met = np.zeros((len(starts), episodes), bool)
+    for run in play(solve_optimum(model).policy, simulator, _LONGEST_TRANSIENT * usual):
+        position = run.states[-1, :, model.position].reshape(len(positions), episodes, -1)
+        now_met = (position[1:] == position[0]).all(axis=2)
+        if (now_met != met).any():
+            met, last_met = now_met, run.first + len(run.cost)
+        if met.all():
+            break
+    return max(usual, whole_cycles(model, 1.25 * last_met))
+
+
+@lru_cache(maxsize=8)
+def _optimal_costs(model: Model, seed: int, budget: Budget) -> np.ndarray:
+    return simulate(OptimalPolicy(model), seed, budget).costs
+
+
+class TurnpikeReference(Reference):
+    """`share` is that of the default periods which a check needs."""
+
+    def __init__(self, optimum: Optimum, share: float) -> None:
+        self.optimum, self.model, self._share = optimum, optimum.model, share
+        self.gauge = Gauge(model=self.model, value=optimum.cost, kind="optimum")
+
+    def starts(self) -> dict[str, np.ndarray]:
+        return {"turnpike": turnpike_start(self.model), **self.model.far_starts()}
+
+    def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
+        policy, model, optimum, tallies = asked.policy, self.model, self.optimum, []
+        budget = budget_for(policy, asked.periods)
+        if asked.limits and not (start := turnpike_start(model)).any():
+            meter, warm_up = (
+                CostMeter(model, budget),
+                _transient(model, asked.seed, budget.episodes),
+            )
+            longer = budget._replace(warm_up=max(budget.warm_up, warm_up))
+            tallies = self.measure(asked, {"turnpike": start}, longer, meter)
+            sample = meter.sample()
+        else:
+            sample = simulate(policy, asked.seed, budget)
+        method = f"simulated for {sample.periods:,} periods, as {why}"
+        if not isinstance(policy, OptimalPolicy):
+            differences = sample.costs - _optimal_costs(model, asked.seed, budget)
+            sample = replace(sample, costs=optimum.cost + differences)
+            method += "; paired with the optimal policy on the same events"
+        cost = Estimate.of(sample.costs)
+        # Five standard errors. Fractional work may beat the optimum, but never the prices' bound.
+        hopeless = cost.mean + 2.5 * (cost.high - cost.mean) + 1e-9 * optimum.cost
+        if hopeless < optimum.cost - optimum.error and hopeless < price_bound(model):
+            note = "with no gap, as it costs less than any policy can that does not see the future"
+            return self.gauge.evaluation(cost, None, f"{method}; {note}"), tallies
+        losses = worst_states(optimum, sampled_visits(model, sample.states, sample.work))
+        excess, own = Estimate._make(value - optimum.cost for value in cost), policy.summary()
+        details = {"losses": losses, "statistics": own, "sample": sample}
+        return self.gauge.evaluation(cost, excess, method, **details), tallies
+
+    def budget(self, asked: Request) -> Budget:
+        runs, usual = len(self.starts()), transient(self.model)
+        budget = budget_for(asked.policy, asked.periods, self._share, runs, usual)
+        return budget._replace(warm_up=_transient(self.model, asked.seed, budget.episodes))
+
+    def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
+        model, (episodes, warm_up, _) = self.model, budget
+        for run in trace(asked.policy, positions, episodes, budget.periods, asked.seed, warm_up):
+            own, regret = run.own, np.zeros(run.excess.shape)
+            counted = np.broadcast_to(budget.counts(own.periods)[:, None], regret.shape)
+            if counted.any():
+                states, work = own.states[counted], own.work[counted]
+                regret[counted] = whole_unit_regret(self.optimum, states, work)
+            off = (run.distance > asked.far) & (run.excess > 0)
+            off &= run.loss.sum(axis=2) > facet_width(model)
+            apart, excess = _apart(model, own, run.turnpike), np.stack([run.excess, regret], axis=2)
+            for start in range(len(positions)):
+                at = np.s_[:, start * episodes : (start + 1) * episodes]
+                yield Judged(
+                    own=own.cut(*at)._replace(first=own.first),
+                    start=start,
+                    lanes=slice(episodes),
+                    loss=run.loss[at],
+                    distance=run.distance[at],
+                    off=off[at],
+                    blame=(excess[at] @ [1e-9, 1])[..., None],
+                    excess=excess[at],
+                    apart=apart[at],
+                )
+
+    def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
+        """The prices may miss a rare cost that the regrets show, so the larger figure counts."""
+        evidence = [
+            Evidence(
+                start=tally.start,
+                excess=Estimate._make(np.max([Estimate.of(x) for x in tally.excess.T], axis=0)),
+                off_facet=Estimate.of(tally.off),
+                culprit=partial(self._culprit, tally),
+            )
+            for tally in tallies
+        ]
+        scale = max(self.optimum.cost, 1e-2 * cost_floor(self.model))
+        doubt = "an interval straddles its limit; more periods would settle it"
+        return decide(evidence, limits, scale, doubt)
+
+    def _culprit(self, tally: Tally) -> str:
+        visits = sampled_visits(self.model, np.vstack(tally.states), np.vstack(tally.work))
+        losses = worst_states(self.optimum, visits)
+        return losses[0].sentence if losses else tally.worst
+
+    def proof(self, usual: Tally) -> tuple[float, float]:
+        return price_bound(self.model), price_slack(self.model)
+
+    def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:
+        """What has not occurred in n periods may still occur in 3 of every n.
+
+        That matters where the optimum itself is made of rare events. A mistake is taken to make one
+        unit late for one period, and must not be able to cost twice the allowed loss unseen.
+        """
+        model, optimum = self.model, self.optimum.cost
+        if optimum <= 1e-4 * cost_floor(model) or limits.max_loss == 0:
+            return None
+        needed = 3 * model.weight.max() / (2 * limits.max_loss * optimum)
+        if self.budget(asked).counted >= needed or type(asked.policy) is OptimalPolicy:
+            return None
+        return (
+            "no loss past the limit was seen, but the optimum is so small that one could hide in "
+            f"rare states; it takes about {float(f'{needed:.1g}'):,.0f} periods to tell"
+        )

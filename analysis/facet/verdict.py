@@ -1,0 +1,138 @@
+"""The result of a facet check, and the rule that decides it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...envs.model import Model
+from ...support.fields import Real, Record
+from ..running.rollouts import Estimate
+
+
+class Thresholds(Record):
+    """What "converged" means."""
+
+    distance: Annotated[Real, Field(ge=0)] = 0.05  # a period further than this is off the facet
+    max_off_facet: Annotated[Real, Field(ge=0, le=1)] = 0.01  # a share of periods
+    max_loss: Annotated[Real, Field(ge=0)] = 0.005  # a share of the optimal cost
+
+
+@dataclass(frozen=True)
+class StartResult:
+    """What the policy does from one start, after the transient.
+
+    `match_up_time` is the mean period from which the position equals the turnpike's, over the
+    share `matched` of episodes in which that period falls within the transient. It is None if
+    those are fewer than half.
+    """
+
+    start: str
+    value_loss: Estimate
+    off_facet: Estimate
+    match_up_time: float | None = None
+    matched: float | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        plain = asdict(self)
+        for name in ("value_loss", "off_facet"):
+            plain[name], plain[f"{name}_ci95"] = plain[name][0], plain[name][1:]
+        return plain
+
+
+@dataclass(frozen=True)
+class FacetCheck:
+    """Whether a policy converges to the von Neumann facet.
+
+    Attributes
+    ----------
+    converged
+        True, False, or None where the check is inconclusive or does not apply.
+    value_loss, off_facet, distance
+        Long-run means: the loss per period, the share of periods off
+        the facet, and the distance to it.
+    exact
+        Whether those three are exact. The figures in `starts` are always estimates.
+    lower_bound, slack
+        The bound that the prices prove, and the most by which it may miss the optimum. The value
+        loss is the policy's excess cost plus the true slack.
+    match_up_time
+        That of the start from a deep backlog.
+    by_item, by_machine
+        The value loss, split up.
+    note
+        The reason for the verdict.
+    """
+
+    converged: bool | None
+    note: str
+    value_loss: float | None = None
+    value_loss_ci95: tuple[float, float] | None = None
+    off_facet: float | None = None
+    off_facet_ci95: tuple[float, float] | None = None
+    distance: float | None = None
+    exact: bool = False
+    lower_bound: float | None = None
+    slack: float | None = None
+    match_up_time: float | None = None
+    starts: list[StartResult] = field(default_factory=list, repr=False)
+    by_item: dict[str, float] = field(default_factory=dict, repr=False)
+    by_machine: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def verdict(self) -> str:
+        if self.converged is None:
+            return "inconclusive" if self.starts else "does not apply"
+        return "converged" if self.converged else "not converged"
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the figures as plain data."""
+        starts = [start.as_dict() for start in self.starts]
+        return {**vars(self), "verdict": self.verdict, "starts": starts}
+
+
+def split_loss(model: Model, by_item: np.ndarray) -> dict[str, Any]:
+    """Return the fields `by_item` and `by_machine` of a check."""
+    by_machine = np.bincount(model.machine_of, by_item, model.n_machines)
+    return {
+        "by_item": dict(zip(model.item_names, by_item.tolist(), strict=True)),
+        "by_machine": dict(zip(model.machine_names, by_machine.tolist(), strict=True)),
+    }
+
+
+class Evidence(NamedTuple):
+    """What one start shows, in the terms of the limits."""
+
+    start: str
+    excess: Estimate  # the value loss less the slack of the prices: the cost above the optimum
+    off_facet: Estimate
+    culprit: Callable[[], str]  # names the decision that is most to blame
+
+
+class Decision(NamedTuple):
+    """A verdict and its reason."""
+
+    converged: bool | None
+    note: str
+
+
+def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: str) -> Decision:
+    """Hold each start against the limits. `doubt` is the note of an inconclusive verdict."""
+    allowed = limits.max_loss * optimum
+    for start, excess, off, culprit in starts:
+        if excess.low > allowed:
+            reason = f"it loses {excess.mean:.4g} a period; {allowed:.4g} is allowed"
+        elif off.low > limits.max_off_facet:
+            reason = (
+                f"{off.mean:.2%} of periods are off the facet; "
+                f"{limits.max_off_facet:.2%} are allowed"
+            )
+        else:
+            continue
+        return Decision(False, f"from the {start}, {reason}; {culprit()}")
+    if all(s.excess.high <= allowed and s.off_facet.high <= limits.max_off_facet for s in starts):
+        note = "from every start, the loss and the share off the facet are within their limits"
+        return Decision(True, note)
+    return Decision(None, doubt)

@@ -1,0 +1,1 @@
+"""How the single machine is scored and shown. Start with `scorer`."""

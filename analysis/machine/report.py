@@ -1,0 +1,132 @@
+"""A trained agent on the single machine: its policy, its law, and its way back."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...baselines.exact.optimum import solve_optimum
+from ...baselines.load import settling_time
+from ...baselines.machine.rules import machine_turnpike
+from ...baselines.policy import Policy
+from ..facet.value_loss import turnpike_start
+from ..reports.page import BEST, LATE, OWN, Section, plot
+from ..reports.plots import MATCH_UP_LINE, panels_of, shade_downtime
+from ..reports.report import Report
+from ..reports.stories import STORY_SEED, Breakdown, match_up_period
+from ..running.evaluation import Evaluation
+from ..running.rollouts import begin, path
+from ..scoring.comparison import Row
+
+
+def machine_stories(policy: Policy) -> dict[str, Breakdown]:
+    """Run a policy through a breakdown and from a surplus, beside a turnpike with neither."""
+    model = policy.model
+    start, down = turnpike_start(model)[None], 12
+    periods = int(min(20 + 2 * settling_time(model, down * model.mean_work), 1_000))
+    turnpike = path(solve_optimum(model).policy, begin(model, STORY_SEED, 1, start), periods)
+    broken = path(policy, begin(model, STORY_SEED, 1, start, np.array([[0, 5, 5 + down]])), periods)
+    stocked = path(
+        policy, begin(model, STORY_SEED, 1, start + np.ceil(20 * model.mean_work)), periods
+    )
+    return {
+        title: Breakdown(
+            model,
+            own,
+            turnpike,
+            labels=("agent", "turnpike"),
+            match_up=match_up_period(model, own, turnpike, after),
+        )
+        for title, own, after in (
+            (f"After a breakdown of {down} periods", broken, 5 + down),
+            ("From a surplus", stocked, 0),
+        )
+    }
+
+
+def machine_profile(policy: Policy, result: Evaluation) -> tuple[np.ndarray, dict, dict]:
+    """Return inventories around the turnpike, with both policies' work and laws on them."""
+    model, turnpike = policy.model, machine_turnpike(policy.model)
+    likely = turnpike.inventory[turnpike.probability.cumsum() - turnpike.probability < 0.998]
+    inventory = np.arange(likely.min() - 1, likely.max() + 3 + np.ceil(model.mean_work[0]))
+    states = np.column_stack([np.tile(inventory, 2), np.repeat([0.0, 1.0], len(inventory))])
+    both = {"optimal": solve_optimum(model).policy, "agent": policy}
+    work = {
+        name: model.perform(states, p.work(states))[0].reshape(2, -1) for name, p in both.items()
+    }
+    edges = np.append(inventory - 0.5, inventory[-1] + 0.5)
+    laws = {"optimal": np.histogram(turnpike.inventory, edges, weights=turnpike.probability)[0]}
+    if result.chains:
+        grid, law = result.chains[0].grid, result.chains[0].law.sum(axis=0)
+        laws["agent"] = np.histogram(grid.top - np.arange(grid.size), edges, weights=law)[0]
+    elif result.sample is not None:
+        visited = result.sample.states[:, 0]
+        laws["agent, simulated"] = np.histogram(visited, edges)[0] / len(visited)
+    return inventory, work, laws
+
+
+def _inventory_axis(axes: Any, title: str, ylabel: str) -> None:
+    axes.set(title=title, xlabel="inventory", ylabel=ylabel)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+
+
+def policy_and_law(
+    figure: Figure,
+    inventory: np.ndarray,
+    work: Mapping[str, np.ndarray],
+    laws: Mapping[str, np.ndarray],
+    vendor: bool,
+) -> None:
+    """`work` is (2, inventories), down then up; both mappings list the optimum first."""
+    left, right = panels_of(figure, 1, 2)
+    (best_name, best), (name, own) = work.items()
+    for up in (1, 0) if vendor else (1,):
+        suffix, line, marker = ("", "-", "o") if up else (", machine down", ":", "s")
+        left.step(inventory, best[up], line, where="mid", color=BEST, label=best_name + suffix)
+        left.plot(inventory, own[up], marker, color=OWN if up else LATE, ms=4, label=name + suffix)
+    left.yaxis.set_major_locator(MaxNLocator(integer=True))
+    _inventory_axis(left, "Policy" if vendor else "Policy, with the machine up", "units obtained")
+    for (label, law), shift, colour in zip(laws.items(), (-0.2, 0.2), (BEST, OWN), strict=False):
+        right.bar(inventory + shift, law, 0.4, color=colour, label=label)
+    _inventory_axis(right, "Stationary law", "probability")
+
+
+def inventory_paths(figure: Figure, stories: Mapping[str, Breakdown]) -> None:
+    panels = panels_of(figure, 1, len(stories))
+    for axes, (title, story) in zip(panels, stories.items(), strict=True):
+        shade_downtime(axes, story.own.states[:, 0, 1], transform=axes.get_xaxis_transform())
+        paths = zip(
+            (story.turnpike, story.own), story.labels[::-1], (BEST, OWN), (3, 1.5), strict=True
+        )
+        for stretch, label, colour, width in paths:
+            axes.plot(stretch.states[:, 0, 0], color=colour, lw=width, label=label)
+        if story.match_up is not None:
+            axes.axvline(
+                story.match_up, label=f"match-up, period {story.match_up}", **MATCH_UP_LINE
+            )
+        axes.set(title=title, xlabel="period", xlim=(0, len(story.own.cost) - 1))
+        corner = "upper" if story.own.states[0, 0, 0] > story.turnpike.states[0, 0, 0] else "lower"
+        axes.legend(loc=f"{corner} right", frameon=True, edgecolor="none", framealpha=0.9)
+    panels[0].set_ylabel("inventory")
+
+
+class MachineReport(Report):
+    subject = "the single machine"
+
+    def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
+        model = self.model
+        vendor = bool(model.tables.activities["limit_down"].any())
+        yield Section(
+            "The learned policy over the optimal one",
+            "Actions matter only where the law on the right has weight.",
+            image=plot(3, policy_and_law, *machine_profile(policy, row.evaluation), vendor),
+        )
+        yield Section(
+            "Matching up",
+            "The agent is disturbed and the turnpike is not; all other events are shared. "
+            "Grey marks the periods in which the agent's machine is down.",
+            image=plot(3.2, inventory_paths, machine_stories(policy)),
+        )

@@ -1,0 +1,90 @@
+"""On the single machine, a policy with a chain has an exact value loss too."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...baselines.exact.markov import PolicyChain, limiting_law
+from ...baselines.prices.supporting import supporting_prices
+from ..facet.value_loss import facet_width, period_loss, quote_of
+from ..facet.verdict import FacetCheck, Thresholds, split_loss
+from ..running.evaluation import relative
+from ..running.stability import Unstable
+from ..scoring.chains import NotExact, policy_chains
+from ..scoring.curve import CurvePoint
+from ..scoring.scorer import Scorer
+
+_MAX_PAIRS = 1_500_000  # branches times cells, for an exact figure
+
+
+def exact_loss(policy: PolicyChain, far: float) -> tuple[float, float, float] | None:
+    """Return the single machine's mean loss, share further than `far`, and mean distance.
+
+    They come from the joint chain of the prices and the policy, which starts at 0 as it does when
+    it is evaluated. None if that chain is too large.
+    """
+    grid = policy.grid
+    (prices,) = supporting_prices(grid.model)
+    chain, events, branches = prices.chain, grid.chain, prices.chain.branches
+    start = grid.start_cell
+    visited = np.append(np.flatnonzero(policy.law.sum(axis=0) > 1e-18), start)
+    cells = np.arange(visited.min(), visited.max() + 1)
+    if chain.successor.size * len(cells) > _MAX_PAIRS:
+        return None
+    branch, cell = (x.ravel() for x in np.meshgrid(np.arange(len(branches.event)), cells))
+    work = policy.table[branches.event[branch], cell]
+    origin = branches.origin[branch] * len(cells) + cell - cells[0]
+    lands = np.clip((cell - work)[:, None] + events.demands, cells[0], cells[-1]) - cells[0]
+    chance = branches.chance[branch]
+    moves = (
+        origin.repeat(len(events.demands)),
+        (chain.successor[branch] * len(cells) + lands).ravel(),
+    )
+    size = len(chain.rest) * len(cells)
+    matrix = sparse.csr_array(
+        (np.outer(chance, events.demand_chances).ravel(), moves), (size, size)
+    )
+    first = np.zeros(size)
+    for rest, share in enumerate(events.start):
+        first[np.argmax(chain.rest == rest) * len(cells) + start - cells[0]] = share
+    mass = limiting_law(matrix, first)[origin] * chance
+    states = grid.states(branches.event[branch], cell)
+    loss, distance = period_loss(grid.model, states, work[:, None] * 1.0, quote_of(prices, branch))
+    off = (distance > far) & (loss[:, 0] > facet_width(grid.model))
+    return float(mass @ loss[:, 0]), float(mass @ off), float(mass @ distance)
+
+
+class MachineScorer(Scorer):
+    def _check_share(self) -> float:
+        return 0.25  # losses are frequent and small, so fewer periods measure them as well
+
+    def _check(self, limits: Thresholds) -> FacetCheck:
+        check, chains = super()._check(limits), self._chains()
+        if not chains or not (figures := exact_loss(chains[0], limits.distance)):
+            return check
+        loss, off, distance = (round(figure, 10) for figure in figures)
+        return replace(
+            check,
+            value_loss=loss,
+            value_loss_ci95=(loss, loss),
+            off_facet=off,
+            off_facet_ci95=(off, off),
+            distance=distance,
+            exact=True,
+            **split_loss(self.model, np.array([loss])),
+        )
+
+    def glance(self, steps: int) -> CurvePoint | None:
+        with suppress(NotExact):
+            try:
+                (chain,) = policy_chains(self.asked.policy)
+            except Unstable:
+                return CurvePoint(steps, exact=True)
+            if figures := exact_loss(chain, 0):
+                cost, optimum, (loss, _, distance) = chain.cost, self.gauge.value, figures
+                gap = relative(max(cost - optimum, 0), optimum, self.model)
+                point = CurvePoint(steps, average_cost=cost, ci95=(cost, cost), gap=gap, exact=True)
+                return point._replace(value_loss=loss, distance=distance)
+        return super().glance(steps)

@@ -1,0 +1,1 @@
+"""How an order book is scored: by its total cost. Start with `scorer`."""

@@ -1,0 +1,53 @@
+"""Playing an order book to its end."""
+
+import numpy as np
+
+from ...baselines.policy import Policy
+from ...envs.model import load_model
+from ...envs.orders.model import BookModel
+from ...envs.picture import Picture
+from ...support import progress
+from ..running.rollouts import begin
+from ..running.stability import Unstable
+
+
+def book_patience(model: BookModel) -> int:
+    """Return the periods after which an order book counts as abandoned."""
+    last_release = max(model.law(i, "release")[0][0] for i in range(model.n_items))
+    last_due = max(job.due or 0 for job in model.instance.jobs)
+    busy = np.bincount(model.machine_of, model.mean_work, model.n_machines)
+    if np.any((model.uptime == 0) & (busy > 0)):
+        raise Unstable("a machine that has work is never up")
+    repairs = 20 / model.tables.machines["repair"].clip(1e-9).min()
+    return int(max(last_release, last_due) + 10 * (busy / model.uptime.clip(1e-9)).max() + repairs)
+
+
+def _left_undone(model: BookModel, states: np.ndarray, request: np.ndarray) -> str:
+    possible = model.limits(states)
+    row, item = np.unravel_index(
+        (possible + (model.open_work(states) > 0)).argmax(), possible.shape
+    )
+    return Picture.of(model).decision(
+        states[row], model.perform(states, request)[0][row], int(item)
+    )
+
+
+def simulate_book(policy: Policy, seed: int, episodes: int) -> np.ndarray:
+    """(episodes,) The total cost of an order book. Raises `Unstable` if work is left undone."""
+    model = load_model(policy.model)
+    patience = book_patience(model)
+    simulator, costs = begin(model, seed, episodes), np.zeros(episodes)
+    decide = policy.start_episodes(simulator, patience)
+    with progress.task("Playing the order book", model.mean_work.sum()) as update:
+        done, culprit = 0.0, ""
+        for left in range(patience, 0, -1):
+            request = decide(simulator.states)
+            if left == 1:
+                culprit = _left_undone(model, simulator.states, request)
+            period = simulator.work(request)
+            costs += period.cost
+            done += period.work.sum() / episodes
+            update(done)
+            if period.ended[0].all():
+                return costs
+    raise Unstable(f"work is still undone after {patience:,} periods; {culprit}")

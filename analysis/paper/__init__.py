@@ -1,0 +1,1 @@
+"""The paper's figures and theorems, recomputed. Start with `figures` and `theorems`."""

@@ -1,0 +1,1 @@
+"""Results as tables, plots and pages. Start with `report`."""

@@ -1,0 +1,136 @@
+"""The reports of a training run, of a comparison and of a sweep."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ...baselines.exact.optimum import try_optimum
+from ...baselines.policy import Policy
+from ...envs.loading import dump_instance
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...support.files import to_json
+from ..scoring.comparison import Comparison, Row
+from ..scoring.curve import CurvePoint
+from . import plots, stories, wording
+from .page import Section, page, plot
+
+
+class Report(Aspect):
+    """What a report shows of one model, beside what it shows of all."""
+
+    subject = "an instance"  # in titles
+
+    def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
+        """Show how a trained agent acts."""
+        yield from ()
+
+
+def _instance_text(model: Model) -> str:
+    return to_json(dump_instance(model.instance))
+
+
+def _where_it_loses(model: Model, row: Row, subject: str) -> Iterator[Section]:
+    if losses := row.evaluation.losses:
+        text = "The states that account for most of the gap, with the optimal action in each."
+        yield Section(f"Where {subject} loses", text, wording.loss_table(losses))
+    if model.n_items > 1 and row.facet.by_item and not row.facet.converged:
+        text = "Per period, estimated. Each kind sums to the whole."
+        yield Section(
+            f"Value loss of {subject} by machine and item", text, wording.split_table(row.facet)
+        )
+
+
+def run_report(
+    policy: Policy, comparison: Comparison, curve: Sequence[CurvePoint], facts: Mapping[str, Any]
+) -> str:
+    """Return the page of a trained agent, which is the first row of `comparison`."""
+    model, row = policy.model, comparison.rows[0]
+    result, facet = row.evaluation, row.facet
+    note = f"{wording.comparison_note(comparison)} The agent's cost is {result.method}."
+    sections = [
+        Section("Learned beside analytic policies", note, wording.comparison_table(comparison))
+    ]
+    if curve:
+        how = (
+            "exactly"
+            if all(point.exact for point in curve)
+            else "by short runs, with 95% intervals"
+        )
+        sections.append(
+            Section(
+                "Learning curve",
+                f"Checkpoints were scored {how}, after training. The agent is always the last one.",
+                image=plot(
+                    2.8, plots.learning_curve, curve, result.reference, result.reference_kind
+                ),
+            )
+        )
+    sections += Report.of(model).behaviour(policy, row)
+    distance = None
+    if try_optimum(model):
+        distance = plot(2.8, plots.facet_distance, stories.distance_over_time(policy), curve)
+    sections.append(
+        Section(
+            "Distance to the von Neumann facet",
+            f"{facet.verdict.capitalize()}: {facet.note}.",
+            wording.start_table(facet) if facet.starts else None,
+            distance,
+        )
+    )
+    sections += _where_it_loses(model, row, "the agent")
+    headline = {
+        "cost": wording.cost_text(result),
+        "gap": wording.gap_text(result),
+        "value loss": wording.number(facet.value_loss, facet.value_loss_ci95, 4),
+        "verdict": facet.verdict,
+        "steps": f"{facts['steps']:,}",
+        "seed": str(facts["seed"]),
+    }
+    title = f"{facts['algorithm']} on {Report.of(model).subject}"
+    return page(title, headline, sections, _instance_text(model))
+
+
+def comparison_report(comparison: Comparison) -> str:
+    """Return the page of a comparison."""
+    model, rows = comparison.model, comparison.rows
+    sections = [
+        Section(
+            "Results", wording.comparison_note(comparison), wording.comparison_table(comparison)
+        ),
+        Section(
+            "Gaps",
+            "Lines are 95% intervals.",
+            image=plot(0.9 + 0.3 * len(rows), plots.gap_bars, comparison),
+        ),
+    ]
+    for row in rows:
+        sections += _where_it_loses(model, row, row.policy)
+    first = rows[0]
+    facts = {
+        first.evaluation.reference_kind: f"{first.evaluation.reference:.7g}",
+        "cheapest": first.versus,
+    }
+    return page(f"Policies on {Report.of(model).subject}", facts, sections, _instance_text(model))
+
+
+def sweep_report(summary: Mapping[str, Any]) -> str:
+    """Return the page of a sweep."""
+    runs, algorithms = summary["runs"], summary["algorithms"]
+    sections = [
+        Section(
+            "Algorithms",
+            "The interquartile mean of the gap over all runs, with a 95% interval from resampling "
+            "the seeds of each instance. An unstable run counts as an infinite gap.",
+            wording.sweep_table(algorithms),
+        ),
+        Section(
+            "Performance profiles",
+            "The share of runs whose gap is at most the given one, with pointwise 95% bands.",
+            image=plot(3.2, plots.performance_profiles, algorithms) if algorithms else None,
+        ),
+        Section(
+            "Every run", "Failed runs are left out of the figures above.", wording.runs_table(runs)
+        ),
+    ]
+    failed = sum(run["error"] is not None for run in runs)
+    return page("Sweep", {"runs": str(len(runs)), "failed": str(failed)}, sections)

@@ -1,0 +1,150 @@
+"""Results in words and tables, for the terminal and for reports."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...support.text_table import Table
+from ..facet.verdict import FacetCheck
+from ..running.evaluation import Evaluation
+from ..running.losses import Loss
+from ..scoring.comparison import Comparison
+
+
+def number(value: float | None, interval: Sequence[float] | None = None, digits: int = 6) -> str:
+    """Show an exact figure as it is, and an estimate with the half-width of its interval."""
+    if value is None or value == float("inf"):
+        return "-"
+    half = 0 if interval is None else (interval[1] - interval[0]) / 2
+    if 0 < half < 1e-8 and abs(value) < 1e-8:  # rounding error, in a loss that is truly zero
+        return "0"
+    if half <= 0:
+        return f"{value:.{digits}g}"
+    decimals = min(max(0, 1 - int(f"{half:e}".partition("e")[2])), 8)
+    return f"{value:.{decimals}f} ± {half:.{decimals}f}"
+
+
+def percent(value: float | None, interval: Sequence[float] | None = None) -> str:
+    if value is None:
+        return "-"
+    half = 0 if interval is None else (interval[1] - interval[0]) / 2
+    return f"{value:.2%}" + (f" ± {half:.2%}" if half > 0 else "")
+
+
+def cost_text(result: Evaluation) -> str:
+    return number(result.average_cost, result.ci95) if result.stable else "unstable"
+
+
+def gap_text(result: Evaluation) -> str:
+    if result.reference_kind == "lower bound" and result.gap_ci95:
+        return f"{result.gap_ci95[0]:.1%} to {result.gap_ci95[1]:.1%}"
+    return percent(result.gap, result.gap_ci95)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    """One row per policy. Columns that hold nothing are left out."""
+    rows = comparison.rows
+    in_all = rows[0].evaluation.reference_kind == "plan"
+    columns = {
+        "policy": [row.policy for row in rows],
+        "total cost" if in_all else "cost per period": [cost_text(row.evaluation) for row in rows],
+        "over the plan" if in_all else "gap": [gap_text(row.evaluation) for row in rows],
+        f"cost minus {rows[0].versus}": [
+            number(row.difference and row.difference.mean, row.difference and row.difference[1:], 4)
+            for row in rows
+        ],
+        "value loss": [number(row.facet.value_loss, row.facet.value_loss_ci95, 4) for row in rows],
+        "off the facet": [percent(row.facet.off_facet) for row in rows],
+        "verdict": [row.facet.verdict for row in rows],
+        "decision": [duration(row.decision_time) if row.decision_time else "-" for row in rows],
+    }
+    kept = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    return Table(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
+def comparison_note(comparison: Comparison) -> str:
+    """Say how to read `comparison_table`."""
+    first = comparison.rows[0].evaluation
+    basis = {
+        "optimum": f"The optimum is {first.reference:.7g}.",
+        "lower bound": f"The optimum is at least {first.reference:.5g}, so each gap is a range.",
+        "plan": f"The best plan found costs {first.reference:.7g}; it is not proven optimal.",
+    }
+    return f"{basis[first.reference_kind]} A figure with ± is an estimate with its 95% interval."
+
+
+def loss_table(losses: Sequence[Loss]) -> Table:
+    return Table(
+        ["state", "action", "optimal", "share of periods", "loss per visit", "loss per period"],
+        [
+            [*loss[:3], f"{loss.frequency:.3%}", f"{loss.regret:.4g}", f"{loss.loss:.4g}"]
+            for loss in losses
+        ],
+    )
+
+
+def start_table(check: FacetCheck) -> Table:
+    return Table(
+        ["start", "value loss", "off the facet", "match-up time", "episodes matched"],
+        [
+            [
+                start.start,
+                number(start.value_loss.mean, start.value_loss[1:]),
+                percent(start.off_facet.mean, start.off_facet[1:]),
+                number(start.match_up_time, digits=4),
+                percent(start.matched),
+            ]
+            for start in check.starts
+        ],
+    )
+
+
+def split_table(check: FacetCheck, rows: int = 12) -> Table:
+    """The machines, then the items that lose most."""
+    return Table(
+        ["where", "value loss"],
+        [
+            [f"{kind} {name}", f"{loss:.4g}"]
+            for kind, losses in (("machine", check.by_machine), ("item", check.by_item))
+            for name, loss in sorted(losses.items(), key=lambda pair: -pair[1])[:rows]
+        ],
+    )
+
+
+def sweep_table(algorithms: Sequence[Mapping[str, Any]]) -> Table:
+    def share(value: float | None) -> str:
+        return "infinite" if value is None or value == float("inf") else f"{value:.2%}"
+
+    return Table(
+        ["algorithm", "runs", "gap, interquartile mean", "95% interval", "median", "converged"],
+        [
+            [
+                entry["algorithm"],
+                str(entry["runs"]),
+                share(entry["iqm_gap"]),
+                " to ".join(map(share, entry["iqm_gap_ci95"])) if entry["iqm_gap_ci95"] else "-",
+                share(entry["median_gap"]),
+                str(entry["converged"]),
+            ]
+            for entry in algorithms
+        ],
+    )
+
+
+def runs_table(runs: Sequence[Mapping[str, Any]]) -> Table:
+    return Table(
+        ["instance", "algorithm", "seed", "gap", "verdict"],
+        [
+            [
+                run["instance"],
+                run["algorithm"],
+                str(run["seed"]),
+                "unstable" if run.get("stable") is False else percent(run.get("gap")),
+                f"failed: {run['error'][:100]}" if run["error"] else run["verdict"],
+            ]
+            for run in runs
+        ],
+    )

@@ -1,0 +1,94 @@
+"""A policy's long-run cost, and its gap to the optimum."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.optimum import cost_floor
+from ...envs.model import Model
+from .costs import Sample
+from .losses import Loss
+from .rollouts import Estimate
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What a policy costs.
+
+    Attributes
+    ----------
+    average_cost, ci95
+        The long-run cost per period (for an order book, the total cost) and its 95% interval.
+        Infinite if the policy is unstable.
+    gap, gap_ci95
+        The excess over `reference`, as a fraction of it. None if the policy is unstable, if it
+        exceeds a reference of 0, or if its environment changes the problem; `method` says which.
+    reference, reference_kind
+        The ``"optimum"``. For a shop too large to solve, a ``"lower bound"``: then `gap` is the
+        most that the true gap can be, and `gap_ci95` reaches down to the least. For an order book,
+        the cost of the best ``"plan"`` found.
+    exact
+        Whether the cost comes from the policy's Markov chain and not from a sample.
+    stable
+        False if backlog or stock grows without bound.
+    method
+        How the figures were obtained, in words.
+    losses
+        The states in which the policy loses most, where the optimum is known.
+    statistics
+        The policy's own figures from a simulation, such as match-up times.
+    """
+
+    average_cost: float
+    ci95: tuple[float, float] | None
+    gap: float | None
+    gap_ci95: tuple[float, float] | None
+    reference: float
+    reference_kind: Literal["optimum", "lower bound", "plan"]
+    exact: bool
+    stable: bool
+    method: str
+    losses: list[Loss] = field(default_factory=list, repr=False)
+    statistics: dict[str, float | None] = field(default_factory=dict, repr=False)
+    chains: list[PolicyChain] = field(default_factory=list, repr=False, compare=False)
+    sample: Sample | None = field(default=None, repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the figures as plain data."""
+        plain = {k: v for k, v in vars(self).items() if k not in ("chains", "sample", "losses")}
+        return plain | {"losses": [loss._asdict() for loss in self.losses]}
+
+
+def relative(excess: float, reference: float, model: Model) -> float | None:
+    """Return an excess cost as a fraction of the reference."""
+    if reference > 1e-4 * cost_floor(model):
+        return excess / reference
+    return 0.0 if excess <= 1e-4 * cost_floor(model) else None
+
+
+class Gauge(NamedTuple):
+    """The figure that gaps are fractions of."""
+
+    model: Model
+    value: float
+    kind: Literal["optimum", "lower bound", "plan"]
+
+    def evaluation(
+        self, cost: Estimate | None, excess: Estimate | None, method: str, **details: Any
+    ) -> Evaluation:
+        """Hold a cost against the figure. No `cost` is instability, and no `excess` is no gap."""
+        gap, low, high = [relative(x, self.value, self.model) for x in excess or ()] or [None] * 3
+        return Evaluation(
+            average_cost=np.inf if cost is None else cost.mean,
+            ci95=None if cost is None else cost[1:],
+            gap=gap,
+            gap_ci95=None if low is None or high is None else (low, high),
+            reference=self.value,
+            reference_kind=self.kind,
+            exact=details.pop("exact", False),
+            stable=cost is not None,
+            method=method,
+            **details,
+        )

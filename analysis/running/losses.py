@@ -1,0 +1,116 @@
+"""Where a policy loses: its states, ranked by their share of the gap.
+
+A state's *regret* is what its action costs in the long run, against the optimal action. The
+regrets, weighted by how often the states are visited, sum to the policy's excess cost.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.optimum import Optimum, cost_floor
+from ...envs.model import Model
+from ...envs.picture import Picture
+
+ROWS = 10
+
+
+class Visits(NamedTuple):
+    """States of one part of the model, with the work done in them and their probabilities."""
+
+    part: int
+    states: np.ndarray
+    work: np.ndarray
+    chance: np.ndarray
+
+
+class Loss(NamedTuple):
+    """One state in which a policy loses."""
+
+    state: str
+    action: str
+    optimal_action: str
+    frequency: float  # the share of periods spent in the state
+    regret: float  # per visit
+    loss: float  # per period: frequency times regret
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f'in the state "{self.state}", its action is "{self.action}" '
+            f'and the optimal one is "{self.optimal_action}"'
+        )
+
+
+def _by_part(
+    model: Model, states: np.ndarray, work: np.ndarray, chance: np.ndarray
+) -> Iterator[Visits]:
+    for index, part in enumerate(model.parts):
+        yield Visits(index, states=states[:, part.fields], work=work[:, part.items], chance=chance)
+
+
+def exact_visits(model: Model, chains: list[PolicyChain]) -> Iterator[Visits]:
+    """List the states that carry all but a trace of the policy's long-run law."""
+    for index, chain in enumerate(chains):
+        events, cells = np.nonzero(chain.law > 1e-12)
+        states, chance = chain.grid.states(events, cells), chain.law[events, cells]
+        work = 1.0 * chain.grid.actions[chain.table[events, cells]]
+        if chain.part.model is model:
+            yield from _by_part(model, states, work, chance)
+        else:
+            yield Visits(index, states=states, work=work, chance=chance)
+
+
+def sampled_visits(model: Model, states: np.ndarray, work: np.ndarray) -> Iterator[Visits]:
+    """List the states of a simulation, (visits, fields), with the work done in them."""
+    return _by_part(model, states, work, np.full(len(states), 1 / len(states)))
+
+
+def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+    """(batch,) The regret of each decision in whole units on the solver's grid, and 0 for others.
+
+    Its mean is at most the policy's excess cost. It shows a mistake when it is made, even one that
+    leads to a cost too rare for a sample to hold.
+    """
+    regret = np.zeros(len(states))
+    for part, solution in zip(optimum.model.parts, optimum.solutions, strict=True):
+        own, done = states[:, part.fields], work[:, part.items]
+        depth, grid = solution.grid.depth(own), solution.grid
+        known = (depth % 1 == 0) & (done % 1 == 0) & (depth >= done) & (depth <= grid.caps)
+        best = np.minimum(solution.work(own), depth)
+        rows = np.flatnonzero(known.all(axis=1) & (done != best).any(axis=1))
+        if len(rows):
+            regret[rows] += solution.regret(own[rows], done[rows])
+    return regret
+
+
+def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
+    """Rank states by their loss per period. Fractional positions are grouped by rounding."""
+    rows = []
+    for part, states, work, chance in visits:
+        solution = optimum.solutions[part]
+        model, words = solution.grid.model, Picture.of(solution.grid.model)
+        loss = chance * solution.regret(states, work)
+        rounded = np.rint(states) + 0.0
+        mix = np.random.default_rng(0).integers(2**62, size=model.n_fields)
+        fingerprint = rounded.astype(np.int64) @ mix
+        _, example, group = np.unique(fingerprint, return_index=True, return_inverse=True)
+        totals, frequency = np.bincount(group, loss), np.bincount(group, chance)
+        for worst in np.argsort(-totals)[:ROWS]:
+            if totals[worst] > 1e-7 * max(optimum.cost, cost_floor(model)):
+                members, state = group == worst, rounded[example[worst]]
+                mean_work = chance[members] @ work[members] / frequency[worst]
+                best = model.perform(state[None], solution.work(state[None]))[0][0]
+                share, lost = float(frequency[worst]), float(totals[worst])
+                row = Loss(
+                    state=words.state(state),
+                    action=words.work(mean_work),
+                    optimal_action=words.work(best),
+                    frequency=share,
+                    regret=lost / share,
+                    loss=lost,
+                )
+                rows.append(row)
+    return sorted(rows, key=lambda row: -row.loss)[:ROWS]

@@ -1,0 +1,131 @@
+"""Exact evaluation of a policy that is a table of whole-unit actions."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...baselines.exact import markov
+from ...baselines.exact.grid import Grid, check_size
+from ...baselines.exact.iteration import iterate_law
+from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.optimum import cost_floor, solve_part
+from ...baselines.load import settling_time
+from ...baselines.policy import Policy
+from ...envs.chain import event_chain
+from ...envs.model import Model, Part
+from ...envs.registry import Aspect
+from ...support import progress
+from ...support.errors import TooLargeError
+from ..adapting.examined import Examined
+from ..running.stability import Unstable
+
+MAX_STATES = 4_000_000  # that a policy is asked about, for one part
+_CHUNK = 32_768
+
+
+class NotExact(Exception):
+    """The policy has no finite Markov chain here. The message says why."""
+
+
+def _ask(
+    policy: Policy, part: Part, grid: Grid, events: np.ndarray, cells: np.ndarray
+) -> np.ndarray:
+    """Return the index of the action that the policy carries out in each state."""
+    model, states = policy.model, grid.states(events, cells)
+    if part.model is not model:  # the other parts are shown with no work to do
+        phase = np.searchsorted(grid.chain.event_starts, events, "right") - 1
+        whole = np.empty((len(states), model.n_fields))
+        for other in model.parts:
+            chain = event_chain(other.model)
+            quiet = chain.events[chain.event_starts[:-1]]
+            quiet[:, other.model.position] = other.model.ceiling(quiet) - other.model.most_stock
+            whole[:, other.fields] = quiet[phase]
+        whole[:, part.fields], states = states, whole
+    work = model.perform(states, policy.work(states))[0][:, part.items]
+    if np.abs(work - np.rint(work)).max() > 1e-9:
+        raise NotExact("the policy does fractional work")
+    weights = 2 ** np.arange(len(part.items))
+    codes = grid.actions @ weights
+    order = np.argsort(codes)
+    return order[np.searchsorted(codes[order], np.rint(work).astype(int) @ weights)]
+
+
+def tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
+    table = np.empty(len(grid.chain.events) * grid.size, np.int16)
+    if isinstance(policy, Examined) and len(table) > policy.most_states:
+        raise NotExact(f"the policy is too slow to be asked about {len(table):,} states")
+    policy.reset()
+    with progress.task(f"Asking the policy about {len(table):,} states", len(table)) as update:
+        for first in range(0, len(table), _CHUNK):
+            indices = np.arange(first, min(first + _CHUNK, len(table)))
+            table[indices] = _ask(policy, part, grid, *np.divmod(indices, grid.size))
+            update(first)
+    table = table.reshape(-1, grid.size)
+    if isinstance(policy, Examined):
+        _hold_against_trial(policy, part, grid, table)
+    return table
+
+
+def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndarray) -> None:
+    """Require the table to say what the policy did in its trial, and says when asked again."""
+    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.items]
+    depth = grid.depth(states)
+    inside = ((depth >= 0) & (depth <= grid.caps)).all(axis=1)
+    listed = table[grid.chain.index(states[inside]), depth[inside].astype(int) @ grid.strides]
+    rng = np.random.default_rng(0)
+    events, cells = (rng.integers(size, size=2_000) for size in table.shape)
+    agrees = np.array_equal(grid.actions[listed], work[inside])
+    if not agrees or np.any(_ask(policy, part, grid, events, cells) != table[events, cells]):
+        policy.distrust("the policy is not a fixed function of the observation: it left its table")
+        raise NotExact(policy.doubt)
+
+
+class Chains(Aspect):
+    """How a policy's chains are found: by iterating its law on ever deeper grids."""
+
+    model: Model
+
+    def parts(self, policy: Policy) -> list[Part]:
+        """Return the parts that each get a chain, or none if one of them cannot fit."""
+        parts = self.model.parts if policy.separable else [self.model.whole]
+        with suppress(TooLargeError):
+            for part in parts:
+                check_size(part.model, np.full(part.model.n_items, 6), MAX_STATES)
+            return parts
+        return []
+
+    def chain(self, policy: Policy, part: Part, probe: Callable[[], str | None]) -> PolicyChain:
+        """`probe` names a backlog that the policy does not work off. It counts if it is reached."""
+        model, trouble = part.model, probe()
+        caps = solve_part(model).grid.caps
+        cycles = int(500 + 100 * settling_time(model) / model.cycle)
+        while True:
+            check_size(model, caps, MAX_STATES)
+            grid = Grid(model, caps)
+            table = tabulate(policy, part, grid)
+            resting = markov.start_law(grid, table)
+            settled = iterate_law(
+                grid.transitions, table, resting, 1e-12, 200 if trouble else cycles
+            )
+            chain = PolicyChain(part=part, grid=grid, table=table, resting=resting / model.cycle)
+            if trouble and grid.overflow_cost(chain.resting).any():
+                raise Unstable(trouble)
+            if not settled:
+                raise NotExact("the policy's chain settles too slowly")
+            caps = grid.deeper_caps(chain.resting, 1e-6 * max(chain.cost, cost_floor(model)))
+            if np.array_equal(caps, grid.caps):
+                return chain
+
+
+def policy_chains(policy: Policy, probe: Callable[[], Any] = lambda: None) -> list[PolicyChain]:
+    """Return the policy's chain on each part, or raise `Unstable` or `NotExact`."""
+    if not policy.tabular:
+        is_examined = isinstance(policy, Examined)
+        raise NotExact(policy.doubt if is_examined else "the policy is random or slow")
+    own = Chains.of(policy.model)
+    with suppress(TooLargeError):
+        if parts := own.parts(policy):
+            return [own.chain(policy, part, probe) for part in parts]
+    raise NotExact("the policy's chain is too large")

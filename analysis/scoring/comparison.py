@@ -1,0 +1,152 @@
+"""Several policies side by side, on the same events."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...baselines.exact.optimum import try_optimum
+from ...baselines.load import refuse_overload
+from ...baselines.policy import Policy
+from ...baselines.registry import Baselines, baseline_names, make_baseline
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...support import progress
+from ..adapting.examined import Examined
+from ..adapting.external import ExternalPolicy
+from ..adapting.stack import Stack
+from ..facet.verdict import FacetCheck, Thresholds
+from ..running.evaluation import Evaluation
+from ..running.rollouts import Estimate, begin
+from .scorer import Scorer, scoring
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy's figures.
+
+    `difference` is its cost minus that of the policy named `versus`, the cheapest of those
+    compared, with a paired 95% interval. `decision_time` is in seconds per call of ``predict``.
+    """
+
+    policy: str
+    evaluation: Evaluation
+    facet: FacetCheck
+    versus: str
+    difference: Estimate | None
+    decision_time: float | None
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the keys of an evaluation and of a facet check together, and the row's own."""
+        facet = self.facet.as_dict()
+        facet["facet_exact"] = facet.pop("exact")
+        return {
+            "policy": self.policy,
+            **self.evaluation.as_dict(),
+            **facet,
+            "versus": self.versus,
+            "difference": self.difference and self.difference.mean,
+            "difference_ci95": self.difference and self.difference[1:],
+            "decision_time": self.decision_time,
+        }
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The rows of a comparison, in the order in which the policies were given."""
+
+    model: Model
+    rows: list[Row]
+
+    def as_records(self) -> list[dict[str, Any]]:
+        """Return plain data, one record per policy."""
+        return [row.as_dict() for row in self.rows]
+
+
+class LineUp(Aspect):
+    """The baselines that are compared unless the user names some."""
+
+    def names(self) -> list[str]:
+        names = [name for name in baseline_names(self.model) if ":" not in name]
+        return [name for name in names if name != "optimal" or try_optimum(self.model)]
+
+
+def all_baselines(model: Model) -> list[str]:
+    """Name every baseline that applies."""
+    refuse_overload(model)
+    return LineUp.of(model).names()
+
+
+def yardsticks(model: Model) -> dict[str, Policy]:
+    """Return the quick analytic policies that a trained agent is shown beside."""
+    shown = Baselines.of(model).yardsticks
+    names = [name for name in all_baselines(model) if name.partition(":")[0] in shown]
+    policies = {name: make_baseline(name, model) for name in names}
+    for policy in policies.values():
+        policy.effort = 0.2  # they are context, and their costs are exact wherever that is possible
+    return policies
+
+
+def _difference(own: Evaluation, other: Evaluation) -> Estimate | None:
+    if not (own.stable and other.stable):
+        return None
+    if own is other or (own.exact and other.exact):
+        return Estimate.exactly(own.average_cost - other.average_cost)
+    if any(not result.exact and result.sample is None for result in (own, other)):
+        return None  # its events were its own
+    if own.exact or other.exact:  # which adds no error
+        low, high = (a - b for a, b in zip(own.ci95 or (), (other.ci95 or ())[::-1], strict=True))
+        return Estimate(own.average_cost - other.average_cost, low, high)
+    assert own.sample is not None and other.sample is not None
+    first, second = own.sample.costs, other.sample.costs
+    shared = min(len(first), len(second))
+    return Estimate.of(first[:shared] - second[:shared])
+
+
+def decision_time(scorer: Scorer) -> float | None:
+    """Return the mean seconds of one decision. A user's includes its step of the environment."""
+    policy, subject = scorer.given, scorer.asked.policy
+    if isinstance(subject, Examined) and isinstance(policy, ExternalPolicy):
+        return subject.call_time or None
+    simulator, spent, count = begin(policy.model, scorer.asked.seed + 1, 1), 0.0, 0
+    policy.reset()
+    policy.predict(simulator.observe()[0])
+    while count < 200 and spent < 1:
+        observation, started = simulator.observe()[0], time.perf_counter()
+        policy.predict(observation)
+        spent, count = spent + time.perf_counter() - started, count + 1
+        simulator.work(policy.work(simulator.states))
+    return spent / count
+
+
+def compare_policies(
+    policies: Mapping[str, Policy],
+    *,
+    stack: Stack | None = None,
+    seed: int = 0,
+    periods: int | None = None,
+    timed: bool = True,
+) -> Comparison:
+    """Evaluate and check policies of one instance. `stack` is the environment that was named."""
+    rows, limits = [], Thresholds()
+    with progress.task("Scoring policies", len(policies)) as update:
+        for name, policy in policies.items():
+            update(len(rows), name)
+            with scoring(policy, stack, seed=seed, periods=periods, limits=limits) as scorer:
+                row = Row(
+                    policy=name,
+                    evaluation=scorer.evaluation,
+                    facet=scorer.check,
+                    versus=name,
+                    difference=None,
+                    decision_time=decision_time(scorer) if timed else None,
+                )
+            rows.append(row)
+    # The upper end of the interval, so that a short lucky run does not become the yardstick.
+    most = [(row.evaluation.ci95 or (0, float("inf")))[1] for row in rows]
+    best = next(row for row, cost in zip(rows, most, strict=True) if cost <= min(most) * (1 + 1e-9))
+    rows = [
+        replace(row, versus=best.policy, difference=_difference(row.evaluation, best.evaluation))
+        for row in rows
+    ]
+    return Comparison(model=next(iter(policies.values())).model, rows=rows)

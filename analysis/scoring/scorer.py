@@ -1,0 +1,278 @@
+"""The one road that every policy takes to its score: adapt, try, measure, judge."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...baselines.bounds.estimate import lower_bound
+from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.optimum import cost_floor, solve_optimum, try_optimum
+from ...baselines.load import refuse_overload
+from ...baselines.policy import Policy
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...envs.simulator import stream_seeds
+from ...support import progress
+from ...support.errors import InputError
+from ...support.randomness import global_generators
+from ..adapting.calling import Agent
+from ..adapting.evidence import play_at_random
+from ..adapting.examined import Examined
+from ..adapting.external import ExternalPolicy
+from ..adapting.matching import Match
+from ..adapting.stack import ProblemChanged, Stack
+from ..adapting.subclass import is_ours
+from ..adapting.trial import borrowed, examine
+from ..facet.hindsight import BoundReference
+from ..facet.reference import Reference, Request
+from ..facet.tally import Tally
+from ..facet.turnpike import TurnpikeReference
+from ..facet.verdict import FacetCheck, Thresholds
+from ..running.budget import SIMULATION_SECONDS, plan_budget
+from ..running.evaluation import Evaluation, Gauge
+from ..running.losses import exact_visits, worst_states
+from ..running.rollouts import Estimate
+from ..running.stability import Unstable, fails_to_recover
+from .chains import Chains, NotExact, policy_chains
+from .changed import play_as_it_is
+from .curve import CurvePoint, short_run
+
+_PLAIN_RUNS, _PLAIN_PERIODS = 16, 250_000  # in an environment that changes the problem
+
+
+class Scorer(Aspect):
+    """A policy that is ready to be scored by its long run. Get one from `scoring`.
+
+    Each answer is worked out when it is first needed, and once: the probe of stability, the exact
+    chain, and the run from each start serve the cost and the verdict alike.
+
+    Attributes
+    ----------
+    given, asked
+        The policy as it was given, and the request with the policy as it is run.
+    remarks
+        What the method should mention.
+    change
+        How the environment changes the problem, once that has been seen.
+    """
+
+    model: Model
+
+    def __init__(self, model: Model, asked: Request, simulate: bool = False) -> None:
+        self.model, self.given, self.asked, self.simulate = model, asked.policy, asked, simulate
+        self.remarks: list[str] = []
+        self.change: str | None = None
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """The policy's cost and gap."""
+        result, subject = None, self.asked.policy
+        with self.watching():
+            try:
+                result = None if self.change else self._evaluate()
+            except Unstable as reason:
+                result = self.gauge.evaluation(None, None, f"unstable: {reason}")
+        result, remarks = result or self._in_changed_problem(), self.remarks
+        if result.exact and isinstance(subject, Examined):
+            remarks = [f"borne out by {subject.calls:,} calls in order", *remarks]
+        return replace(result, method="; ".join([result.method, *remarks]))
+
+    @cached_property
+    def check(self) -> FacetCheck:
+        """The verdict on the policy's convergence."""
+        with self.watching():
+            if self.change is None:
+                try:
+                    check = self._check(self.asked.limits or Thresholds())
+                except Unstable as reason:
+                    note = f"the policy is unstable: {reason}"
+                    check = FacetCheck(converged=False, note=note, value_loss=np.inf)
+                return replace(check, note="; ".join([check.note, *self.remarks]))
+        return FacetCheck(converged=None, note=f"there is no facet to check, as {self.change}")
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """End a piece of work, and take note, if the environment proves to change the problem."""
+        try:
+            yield
+        except ProblemChanged as change:
+            self.change = f"the environment changes the problem: {change}"
+
+    @cached_property
+    def reference(self) -> Reference:
+        if optimum := try_optimum(self.model):
+            return TurnpikeReference(optimum, self._check_share())
+        return BoundReference(self.model, lower_bound(self.model))
+
+    @property
+    def gauge(self) -> Gauge:
+        return self.reference.gauge
+
+    def may_be_exact(self) -> bool:
+        """Tell whether the policy could get an exact cost on this model."""
+        return bool(Chains.of(self.model).parts(self.given) and try_optimum(self.model))
+
+    def glance(self, steps: int) -> CurvePoint | None:
+        """Measure the policy quickly, if that is quicker than its `evaluation`."""
+        return short_run(self.asked.policy, steps)
+
+    def _check_share(self) -> float:
+        return min(1, 6 / self.model.n_items)
+
+    @cached_property
+    def _probed(self) -> str | None:
+        return fails_to_recover(self.asked.policy, self.asked.seed)
+
+    @cached_property
+    def _outcome(self) -> list[PolicyChain] | NotExact | Unstable:
+        if self.simulate or try_optimum(self.model) is None:
+            return NotExact("asked" if self.simulate else "it is too large to solve")
+        try:
+            return policy_chains(self.asked.policy, lambda: self._probed)
+        except (NotExact, Unstable) as outcome:
+            return outcome
+
+    def _chains(self) -> list[PolicyChain]:
+        """Return the policy's chains, or none if it has no exact cost. Raises `Unstable`."""
+        if isinstance(self._outcome, list):
+            return self._outcome
+        if isinstance(self._outcome, Unstable) or self._probed:
+            raise self._outcome if isinstance(self._outcome, Unstable) else Unstable(self._probed)
+        return []
+
+    @cached_property
+    def _estimate(self) -> tuple[Evaluation, list[Tally]]:
+        try:
+            return self.reference.estimate(self.asked, why=str(self._outcome))
+        except Unstable as reason:
+            self._outcome = reason
+            raise
+
+    def _evaluate(self) -> Evaluation:
+        if not (chains := self._chains()):
+            return self._estimate[0]
+        optimum, cost = solve_optimum(self.model), sum(chain.cost for chain in chains)
+        # A difference within the solver's error is no difference.
+        excess = cost - optimum.cost
+        return self.gauge.evaluation(
+            Estimate.exactly(cost),
+            Estimate.exactly(excess if excess > 2 * optimum.error + 1e-11 * cost else 0.0),
+            f"exact, on a Markov chain of {sum(chain.table.size for chain in chains):,} states",
+            exact=True,
+            losses=worst_states(optimum, exact_visits(self.model, chains)),
+            chains=chains,
+        )
+
+    def _check(self, limits: Thresholds) -> FacetCheck:
+        chains, reference = self._chains(), self.reference
+        shared = not chains and not next(iter(reference.starts().values())).any()
+        check = reference.check(self.asked, self._estimate[1] if shared else [])
+        if chains and check.converged is not False and (objection := self._objection(limits)):
+            return replace(check, converged=False, note=objection)
+        if not chains and check.converged and (doubt := reference.blind_spot(self.asked, limits)):
+            return replace(check, converged=None, note=doubt)
+        return check
+
+    def _objection(self, limits: Thresholds) -> str | None:
+        """Say so if the exact cost is past the limit: a sample can miss states that are rare."""
+        optimum, floor, result = solve_optimum(self.model), cost_floor(self.model), self.evaluation
+        excess = result.average_cost - optimum.cost
+        allowed = limits.max_loss * max(optimum.cost, 1e-4 * floor)
+        if excess <= allowed + 2 * optimum.error + 1e-6 * max(optimum.cost, floor):
+            return None
+        note = f"it costs exactly {excess:.4g} a period above the optimum; {allowed:.4g} is allowed"
+        return "; ".join([note, *(loss.sentence for loss in result.losses[:1])])
+
+    def _play_plainly(self, policy: ExternalPolicy, seed: int) -> tuple[float, int]:
+        """Return the cost of one run in a changed problem, and the periods that it counts."""
+        periods = self.asked.periods
+        length = max((periods or _PLAIN_PERIODS) // _PLAIN_RUNS, 1)
+        budget = plan_budget(self.model, periods)._replace(length=length)
+        seconds = np.inf if periods else SIMULATION_SECONDS / _PLAIN_RUNS
+        cost, counted = play_as_it_is(policy, seed, budget, seconds)
+        return cost / counted, counted
+
+    def _in_changed_problem(self) -> Evaluation:
+        assert isinstance(self.given, ExternalPolicy)
+        runs = []
+        with progress.task("Playing the environment as it is", _PLAIN_RUNS) as update:
+            for seed in stream_seeds("evaluation", self.asked.seed, _PLAIN_RUNS).tolist():
+                self.asked.policy.reset()
+                runs.append(self._play_plainly(self.given, seed))
+                update(len(runs))
+        costs, periods = np.array(runs).T
+        method = f"simulated for {periods.sum():,.0f} periods, with no gap, as {self.change}"
+        return self.gauge.evaluation(Estimate.of(costs), None, method)
+
+
+def _in_environment(policy: Policy, stack: Stack | None) -> tuple[Policy, list[str]]:
+    """Decide what an environment's wrappers mean for a policy that reads the raw state."""
+    if isinstance(policy, ExternalPolicy):
+        return policy, policy.stack.remarks()
+    if stack is None or stack.is_known:
+        return policy, []
+    try:
+        play_at_random(stack, 1_000)
+    except ProblemChanged as change:
+        if stack.action_space != stack.core.action_space:
+            raise InputError(
+                f"the environment changes the problem ({change}) and the actions, so a policy for "
+                "the raw instance cannot act in it; pass the instance, or a policy of your own"
+            ) from None
+        agent = Agent(policy.for_actions(stack.continuous))
+        return ExternalPolicy(agent, Match(stack, reads_raw=True)), stack.remarks()
+    remark = f"it acts on the raw state, so it is not run through {stack.names}"
+    warnings.warn(f"{type(policy).__name__}: {remark}", stacklevel=2)
+    return policy, [remark]
+
+
+@contextmanager
+def scoring(
+    policy: Policy,
+    stack: Stack | None = None,
+    *,
+    seed: int = 0,
+    periods: int | None = None,
+    simulate: bool = False,
+    limits: Thresholds | None = None,
+) -> Iterator[Scorer]:
+    """Make a policy ready. A user's has its trial, and is left as it was found.
+
+    `stack` is the environment that the user named, if any. Give `limits` if a verdict is wanted.
+    """
+    model = policy.model
+    if periods is not None and periods < 1:
+        raise InputError(f"periods must be positive, got {periods}")
+    refuse_overload(model)
+    policy, remarks = _in_environment(policy, stack)
+    asked = Request(policy=policy, seed=seed, periods=periods, limits=limits)
+    scorer = Scorer.of(model, asked, simulate)
+    scorer.remarks = remarks
+    if is_ours(policy):
+        with global_generators(seed):
+            yield scorer
+        return
+    with progress.on_stderr():
+        exact = not simulate and scorer.may_be_exact()
+        with borrowed(policy, seed) as subject:
+            scorer.asked = replace(asked, policy=subject)
+            with scorer.watching():
+                examine(policy, subject, seed, exact)
+            yield scorer
+
+
+def curve_point(policy: Policy, steps: int) -> CurvePoint:
+    """Measure a policy for one point of a learning curve."""
+    # Through a user's wrappers, the trial that an exact figure needs is too long for every point.
+    hurried = isinstance(policy, ExternalPolicy) and not policy.stack.is_known
+    with scoring(policy, simulate=hurried) as scorer:
+        with scorer.watching():
+            if scorer.change is None and (point := scorer.glance(steps)):
+                return point
+        result = scorer.evaluation
+    cost = result.average_cost if result.stable else None
+    return CurvePoint(steps, cost, ci95=result.ci95, gap=result.gap, exact=result.exact)

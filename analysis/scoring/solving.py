@@ -1,0 +1,142 @@
+"""What is known about an instance's optimum."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...baselines.bounds import lower_bound
+from ...baselines.exact.optimum import Optimum, try_optimum
+from ...baselines.load import check_load, highest_load
+from ...baselines.policy import Policy
+from ...baselines.prices.supporting import price_bound
+from ...baselines.registry import Baselines
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...support.errors import InputError
+from ...support.text_table import Table
+from ..facet.hindsight import BoundReference
+from ..facet.reference import Request
+from ..running.budget import plan_budget
+from ..running.evaluation import relative
+from ..running.stability import fails_to_recover
+
+_SHARE_FOR_BOUND = 0.7  # of a time limit
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The optimal long-run cost, or an interval that holds it.
+
+    Attributes
+    ----------
+    average_cost, ci95
+        The optimum in whole units if `exact`, and otherwise the cost of `policy`, the best known.
+    lower_bound, confidence
+        No policy costs less, not even one that does fractional work. The bound of a solved
+        instance is a proof, with confidence 1.
+    gap
+        The most by which `policy` can exceed the optimum, as a fraction.
+    error_bound
+        The solver's error on an exact cost.
+    load
+        That of the bottleneck.
+    details
+        For the single machine, its turnpike, prices and closed forms. For a shop, the nominal
+        cyclic schedule.
+    """
+
+    average_cost: float
+    ci95: tuple[float, float]
+    lower_bound: float
+    confidence: float
+    gap: float | None
+    exact: bool
+    error_bound: float | None
+    policy: str
+    method: str
+    load: float
+    details: dict[str, Any] = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the figures and the details as one table of plain data."""
+        plain = asdict(self)
+        details = plain.pop("details")
+        return plain | details
+
+
+class Details(Aspect):
+    """What else ``solve`` tells of a model."""
+
+    def data(self) -> dict[str, Any]:
+        return {}
+
+    def account(self, data: dict[str, Any]) -> Iterator[str | Table]:
+        """Tell the `data` in sentences and short tables."""
+        yield from ()
+
+
+def _exactly(model: Model, optimum: Optimum) -> Solved:
+    cost, error = optimum.cost, optimum.error
+    bound = min(price_bound(model), cost)
+    return Solved(
+        average_cost=cost,
+        ci95=(cost - error, cost + error),
+        lower_bound=bound,
+        confidence=1.0,
+        gap=relative(cost - bound, bound, model),
+        exact=True,
+        error_bound=error,
+        policy="optimal",
+        method=f"relative value iteration on {optimum.states:,} states",
+        load=highest_load(model),
+        details=Details.of(model).data(),
+    )
+
+
+def _within_bounds(model: Model, agents: Mapping[str, Policy], time_limit: float | None) -> Solved:
+    started = time.monotonic()
+    details = Details.of(model).data()
+    bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
+    reference, fewest = BoundReference(model, bound), plan_budget(model, 1)
+    reference.slack = np.inf  # only the upper end of the gap is told
+    scores, round_started = {}, time.monotonic()
+    # The rule always recovers, so that there is an answer even if no agent does.
+    for name, policy in [next(iter(Baselines.of(model).witnesses().items())), *agents.items()]:
+        if name not in agents or not fails_to_recover(policy, 1):
+            scores[name] = policy, reference.estimate(Request(policy, seed=1, periods=1), "")[0]
+    name = min(scores, key=lambda name: scores[name][1].average_cost)
+    policy, result = scores[name]
+    periods = None
+    if time_limit is not None:
+        now = time.monotonic()
+        rounds = (started + time_limit - now) / (now - round_started)
+        periods = int(min(rounds, 12) * fewest.counted)
+    if periods is None or periods >= fewest.counted:
+        # On other events than those that chose the policy.
+        result, _ = reference.estimate(Request(policy, seed=0, periods=periods), "")
+    assert result.ci95 is not None
+    return Solved(
+        average_cost=result.average_cost,
+        ci95=result.ci95,
+        lower_bound=bound.value,
+        confidence=bound.confidence,
+        gap=result.gap_ci95 and result.gap_ci95[1],
+        exact=False,
+        error_bound=None,
+        policy=name,
+        method=bound.method,
+        load=highest_load(model),
+        details=details,
+    )
+
+
+def solve_model(model: Model, agents: Mapping[str, Policy], time_limit: float | None) -> Solved:
+    """Solve exactly if that fits. Otherwise bound the optimum, and find the best of `agents`."""
+    if time_limit is not None and not 0 < time_limit < np.inf:
+        raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}")
+    check_load(model)
+    optimum = try_optimum(model)
+    return _exactly(model, optimum) if optimum else _within_bounds(model, agents, time_limit)

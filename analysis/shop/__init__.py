@@ -1,0 +1,1 @@
+"""How a shop is shown. Start with `report`."""

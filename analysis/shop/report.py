@@ -1,0 +1,93 @@
+"""A trained agent in a shop, through one breakdown."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ...baselines.exact.optimum import try_optimum
+from ...baselines.policy import Policy
+from ...baselines.shop.timetable import TurnpikePolicy
+from ...envs.model import load_model
+from ...support.files import printable
+from ..reports.page import DOWN, LATE, OWN, Section, plot
+from ..reports.plots import MATCH_UP_LINE, panels_of, shade_downtime
+from ..reports.report import Report
+from ..reports.stories import STORY_SEED, Breakdown, match_up_period
+from ..running.rollouts import begin, path, whole_cycles
+from ..scoring.comparison import Row
+
+_ITEMS_SHOWN = 12
+
+
+def shop_story(policy: Policy) -> tuple[Breakdown, np.ndarray]:
+    """Stop the busiest machine for most of a cycle. Returns the run and the items worth showing."""
+    model, optimum = load_model(policy.model), try_optimum(policy.model)
+    turnpike_policy = optimum.policy if optimum else TurnpikePolicy(model)
+    loads = np.bincount(model.machine_of, model.mean_work, model.n_machines) / model.uptime.clip(
+        1e-9
+    )
+    machine, first = int(loads.argmax()), model.cycle + 1
+    last = first + max(3, min(model.cycle * 3 // 4, 12))
+    longest = whole_cycles(model, last + 12 * model.cycle)
+    own = path(
+        policy, begin(model, STORY_SEED, 1, None, np.array([[machine, first, last]])), longest
+    )
+    turnpike = path(turnpike_policy, begin(model, STORY_SEED, 1), longest)
+    match_up = match_up_period(model, own, turnpike, last)
+    shown = whole_cycles(model, (match_up or last + 2 * model.cycle) + model.cycle)
+    own, turnpike = own.cut(slice(shown)), turnpike.cut(slice(shown))
+    name = "turnpike" if optimum else "nominal turnpike"
+    labels = (f"Agent, with {model.machine_names[machine]} down in periods {first} to {last - 1}",
+              f"The {name}, on the same events without that outage")  # fmt: skip
+    items = np.lexsort((model.machine_of, model.machine_of != machine))[:_ITEMS_SHOWN]
+    return Breakdown(model, own, turnpike, labels, match_up), items
+
+
+def gantt_pair(figure: Figure, story: Breakdown, items: np.ndarray) -> None:
+    model, panels = load_model(story.model), panels_of(figure, 2, 1, sharex=True)
+    names = [
+        f"{model.machine_names[model.machine_of[i]]} / {model.item_names[i]}"[:30] for i in items
+    ]
+    for axes, stretch, label in zip(panels, (story.own, story.turnpike), story.labels, strict=True):
+        states, work = stretch.states[:, 0], stretch.work[:, 0]
+        for row, i in enumerate(items):
+            shade_downtime(axes, states[:, model.up][:, model.machine_of[i]], row - 0.5, row + 0.5)
+            colours = np.where(states[:, i] < 0, LATE, OWN)
+            waits = np.flatnonzero(model.open_work(states)[:, i] > 0)
+            axes.hlines([row] * len(waits), waits, waits + 1, colours[waits], lw=1)
+            busy = np.flatnonzero(work[:, i] > 0)
+            axes.barh(
+                [row] * len(busy), work[busy, i], 0.7, busy, color=colours[busy], ec="white", lw=0.4
+            )
+        if story.match_up is not None:
+            axes.axvline(story.match_up, **MATCH_UP_LINE)
+        axes.set_yticks(range(len(items)), [printable(name) for name in names])
+        axes.set(title=label, ylim=(len(items) - 0.5, -0.5), xlim=(0, len(states)))
+    panels[1].set_xlabel("period")
+    kinds = {"work": OWN, "late work": LATE, "machine down": DOWN}
+    handles: list[Any] = [Patch(color=colour, label=label) for label, colour in kinds.items()]
+    handles.append(Line2D([], [], color=OWN, lw=1, label="waiting"))
+    if story.match_up is not None:
+        handles.append(Line2D([], [], label=f"match-up, period {story.match_up}", **MATCH_UP_LINE))
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+
+
+class ShopReport(Report):
+    subject = "a cyclic shop"
+
+    def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
+        story, items = shop_story(policy)
+        text = (
+            "The match-up point is the first period after the outage at which all positions agree."
+        )
+        if story.match_up is None:
+            text = "The agent does not meet the turnpike within twelve cycles of the outage."
+        yield Section(
+            "Through one breakdown",
+            text,
+            image=plot(1.8 + 0.5 * len(items), gantt_pair, story, items),
+        )

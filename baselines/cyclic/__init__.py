@@ -1,1 +1,0 @@
-"""The cyclic schedule of the nominal shop, and policies that plan by linear program."""

@@ -1,0 +1,238 @@
+"""The exact optimum in whole units, by relative value iteration.
+
+The objective is the long-run average cost per period. Each group of machines that shares nothing
+with the others is solved on its own grid, which grows until its cut no longer matters.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...support import progress
+from ...support.errors import InputError, NoLongRunError, TooLargeError
+from ..load import check_load
+from ..policy import Policy
+from .grid import Grid, check_size, first_caps
+from .iteration import choose, iterate_law, iterate_values
+from .markov import cycle_budget, iterated_law, start_law, state_law
+
+TOLERANCE = 1e-7  # relative to the optimal cost
+_GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
+
+
+def cost_floor(model: Model) -> float:
+    """Return a cost so small, for this model, that tolerances are not scaled below it."""
+    return 1e-4 * float(model.weight.max()) + 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum of one part of a model."""
+
+    grid: Grid
+    after: np.ndarray  # (rests, cells) relative values just after the decision
+    table: np.ndarray  # (events, cells) the optimal action
+    resting: np.ndarray  # (rests, cells) the long-run law just after the decision
+    cost: float
+    error: float
+
+    @cached_property
+    def law(self) -> np.ndarray:
+        """(events, cells) The long-run law of the states."""
+        return state_law(self.grid, self.resting)
+
+    def _events(self, states: np.ndarray) -> np.ndarray:
+        events = self.grid.chain.index(states)
+        if events.min() < 0:
+            state = states[events.argmin()].tolist()
+            raise InputError(f"this instance cannot produce the observation {state}")
+        return events
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        """(batch, items) The optimal work. A state past the grid acts as the nearest on it."""
+        grid, events = self.grid, self._events(states)
+        depth = np.clip(grid.depth(states), 0, grid.caps)
+        return GridSolver.of(grid.model).work(self, events, depth)
+
+    def regret(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+        """(batch,) What doing `work` once, instead of the optimal work, costs in the long run."""
+        grid = self.grid
+        rests = grid.chain.rest_of[self._events(states)]
+        after = self.after.reshape(-1, *grid.shape)
+        depth = grid.depth(states)
+        shift = np.clip(depth, 0, grid.caps) - depth  # judge a state past the grid from its edge
+
+        def value(request: np.ndarray) -> np.ndarray:
+            done, cost = grid.model.perform(states, request)
+            place = np.vstack([rests, (depth + shift - done).T])
+            return cost + map_coordinates(after, place, order=1, mode="nearest")
+
+        return np.maximum(value(work) - value(self.work(states)), 0)
+
+
+class GridSolver(Aspect):
+    """The steps of the solver that suit one model's grids.
+
+    These will do where every position has a ceiling.
+
+    Attributes
+    ----------
+    may_be_too_large
+        Whether an instance past the limits is scored against a lower bound, and not refused.
+    """
+
+    model: Model
+    tolerance = TOLERANCE
+    may_be_too_large = True
+
+    def first_extent(self, tolerance: float) -> tuple[np.ndarray, int]:
+        """Guess the caps and the top of a grid."""
+        if np.isinf(self.model.most_stock).any():
+            raise NotImplementedError(
+                "a model with unlimited stock must choose the top of its grid"
+            )
+        return first_caps(self.model, tolerance * 1e-2), 0
+
+    def needs_higher_top(self, solution: Solution) -> bool:
+        return False
+
+    def first_values(self, grid: Grid, previous: Solution | None) -> np.ndarray:
+        """(rests, cells) Start value iteration, from the solution on a smaller grid if any."""
+        if previous is None:
+            return np.zeros((len(grid.chain.rests), grid.size))
+        old = previous.after.reshape(-1, *previous.grid.shape)
+        added = np.outer(np.append(0, grid.caps - previous.grid.caps), [0, 1])
+        return np.pad(old, added, "reflect", reflect_type="odd").reshape(len(old), -1)
+
+    def resting_law(self, grid: Grid, table: np.ndarray) -> np.ndarray:
+        """(rests, cells) The long-run law just after the decision."""
+        resting, tolerance = start_law(grid, table), self.tolerance * 1e-2
+        if not iterate_law(grid.transitions, table, resting, tolerance, cycle_budget(grid)):
+            raise TooLargeError("the long-run law did not settle: the load is too close to 100%")
+        return resting / grid.model.cycle
+
+    def chain_law(self, matrix: Any, start: np.ndarray) -> np.ndarray:
+        """Return the long-run law of a sparse chain that is shaped like the grid."""
+        return iterated_law(matrix, start, self.model.cycle)
+
+    def work(self, solution: Solution, events: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        """(batch, items) The optimal work at depths that may lie between cells."""
+        cells = np.ceil(depth).astype(int) @ solution.grid.strides
+        return solution.grid.actions[solution.table[events, cells]].astype(float)
+
+
+def _solve_on(grid: Grid, previous: Solution | None) -> Solution:
+    solver = GridSolver.of(grid.model)
+    after, tolerance = solver.first_values(grid, previous), solver.tolerance
+    budget = cycle_budget(grid)
+    burst = max(1, min(budget, int(2e8 / (grid.size * len(grid.chain.events)))))
+    with progress.task(f"Solving {grid.size * len(grid.chain.events):,} states") as update:
+        for spent in range(0, budget + 1, burst):
+            floor = cost_floor(grid.model)
+            low, high, done = iterate_values(grid.transitions, after, tolerance, floor, burst)
+            update(spent, f"optimum from {low:.6g} to {high:.6g}")
+            if done:
+                break
+        else:
+            raise TooLargeError("value iteration did not settle: the load is too close to 100%")
+    table = choose(grid.transitions, after)
+    resting = solver.resting_law(grid, table)
+    cut = float(grid.overflow_cost(resting).sum())
+    cost, error = max((low + high) / 2, 0), (high - low) / 2 + cut
+    return Solution(grid=grid, after=after, table=table, resting=resting, cost=cost, error=error)
+
+
+@lru_cache(maxsize=16)
+def solve_part(model: Model) -> Solution:
+    """Solve a model on one grid, grown until the cut's effect is within the tolerance."""
+    solver, solution = GridSolver.of(model), None
+    caps, top = solver.first_extent(solver.tolerance)
+    while True:
+        try:
+            check_size(model, caps)
+        except TooLargeError:
+            if solution and solution.error <= _GOOD_ENOUGH * max(solution.cost, cost_floor(model)):
+                return solution
+            raise
+        previous, solution = solution, _solve_on(Grid(model, caps, top), solution)
+        allowed = solver.tolerance * max(solution.cost, cost_floor(model))
+        caps = solution.grid.deeper_caps(solution.resting, allowed)
+        # With free storage every higher top is a little better; stop when that no longer shows.
+        stalled = (
+            previous and previous.grid.top < top and previous.cost - solution.cost < 1e3 * allowed
+        )
+        if solver.needs_higher_top(solution) and not stalled:
+            caps, top = caps + top, 2 * top
+        elif np.array_equal(caps, solution.grid.caps):
+            return solution
+
+
+class OptimalPolicy(Policy):
+    """The exact optimal policy."""
+
+    separable = True
+
+    def __init__(self, model: Model, continuous: bool = False) -> None:
+        super().__init__(model, continuous)
+        self._solutions = solve_optimum(model).solutions
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        work = np.zeros((len(states), self.model.n_items))
+        for part, solution in zip(self.model.parts, self._solutions, strict=True):
+            work[:, part.items] = solution.work(states[:, part.fields])
+        return work
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The least long-run cost per period, to within `error`.
+
+    The error is half the width of value iteration's bracket, plus the penalty that is paid at the
+    grid's edge.
+    """
+
+    model: Model
+    solutions: tuple[Solution, ...]  # one for each of `model.parts`
+
+    @property
+    def cost(self) -> float:
+        return sum(solution.cost for solution in self.solutions)
+
+    @property
+    def error(self) -> float:
+        return sum(solution.error for solution in self.solutions)
+
+    @property
+    def states(self) -> int:
+        return sum(solution.table.size for solution in self.solutions)
+
+    @property
+    def policy(self) -> OptimalPolicy:
+        return OptimalPolicy(self.model)
+
+
+@lru_cache(maxsize=8)
+def solve_optimum(model: Model) -> Optimum:
+    """Return the optimum. Raises `OverloadError`, or `TooLargeError` before work is spent."""
+    check_load(model)
+    for part in model.parts:
+        check_size(part.model, GridSolver.of(part.model).first_extent(TOLERANCE)[0])
+    return Optimum(model, tuple(solve_part(part.model) for part in model.parts))
+
+
+@lru_cache(maxsize=64)
+def try_optimum(model: Model) -> Optimum | None:
+    """Return the optimum, or None if the instance has no long run, or needs a bound instead."""
+    try:
+        return solve_optimum(model)
+    except NoLongRunError:
+        return None
+    except TooLargeError:
+        if GridSolver.of(model).may_be_too_large:
+            return None
+        raise

@@ -1,0 +1,1 @@
+"""An order book's rules, and following its plan. Start with `registry`."""

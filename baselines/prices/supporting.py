@@ -1,0 +1,126 @@
+"""The turnpike's supporting prices, and the lower bound that they prove.
+
+Prices that depend on the turnpike's place alone are tried first, because they can be shown in a
+table. Where they fall short of the optimum, prices that remember more of the past are unfolded.
+The bound holds for every policy, fractional ones included, however the prices were found.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...envs.model import Model
+from ...envs.registry import Aspect
+from ...support import progress
+from ..cache import CacheEntry
+from ..exact.optimum import Solution, cost_floor, solve_optimum
+from .nodes import PriceChain, likeliest_nodes
+from .program import best_prices
+from .unfolding import Unfolding
+
+_PROGRAM_BRANCHES = 2_500
+_EXPANSIONS = 60_000  # of three items and eight moves each; larger nodes get fewer
+
+
+class PriceSearch(Aspect):
+    """How hard to search for a model's prices."""
+
+    slack = 3e-4  # the search stops once the bound is this close to the optimum, relatively
+    levels: Sequence[float] = np.arange(5, 10, 0.5).tolist()  # unfold to chances of 10 ** -level
+    floor = 0.0  # as in `best_prices`
+    worth_keeping = True  # on disk
+
+
+class Prices:
+    """A price vector, `values`, for each node of a chain."""
+
+    def __init__(self, chain: PriceChain, values: np.ndarray) -> None:
+        self.chain, self.values = chain, chain.repair(values)
+        self.drift = chain.drift(self.values)  # (nodes, items)
+        self.expected: np.ndarray = chain.onward @ self.values  # (branches, items) at the decision
+        self.bound = chain.bound(self.values)
+        self.start = int(np.argmax(chain.law * (chain.rest < chain.events.rest_starts[1])))
+
+    @property
+    def by_place(self) -> bool:
+        """Whether each place of the turnpike has one price."""
+        places = np.column_stack([self.chain.rest, self.chain.cell])
+        return len(np.unique(places, axis=0)) == len(places)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return (
+            self.chain.branches.origin * len(self.chain.events.events) + self.chain.branches.event
+        )
+
+    def branch(self, nodes: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """Return the branch that each node takes on its event."""
+        return np.searchsorted(self._keys, nodes * len(self.chain.events.events) + events)
+
+
+def _unfold(solution: Solution, strict: bool, enough: float) -> Prices:
+    events, model = solution.grid.chain, solution.grid.model
+    size = np.bincount(events.source).mean() * len(events.demands) * 3**model.n_items
+    budget = int(_EXPANSIONS * min(1, 8 * 27 / size)) + 2 * len(events.rests)
+    unfolding, best = Unfolding(solution), None
+    with progress.task("Finding prices", budget) as update:
+        for level in PriceSearch.of(model).levels:
+            finished = unfolding.grow(10.0**-level, budget, strict, update)
+            prices = Prices(*unfolding.chain())
+            stalled = best and enough - prices.bound > 0.9 * (enough - best.bound)
+            best = prices if best is None or prices.bound > best.bound else best
+            if best.bound >= enough or stalled or not finished:
+                break
+    assert best is not None
+    return best
+
+
+def _search(solution: Solution) -> Prices:
+    model, events = solution.grid.model, solution.grid.chain
+    search = PriceSearch.of(model)
+    slack = search.slack * max(solution.cost, cost_floor(model))
+    enough = solution.cost - solution.error - slack
+    moves = np.bincount(events.source).mean() * max(1, len(events.demands) / 4)
+    chain = likeliest_nodes(solution, int(_PROGRAM_BRANCHES / moves))
+    best = Prices(chain, np.zeros(chain.position.shape))
+    if len(chain.branches.event) <= 4 * _PROGRAM_BRANCHES:
+        best = Prices(chain, best_prices(chain, search.floor))
+    # Where fractional work pays, no price has an exact split, and avoiding some only does harm.
+    for strict in (True, False):
+        if best.bound < (enough if strict else enough - 3 * slack):
+            best = max(best, _unfold(solution, strict, enough), key=lambda prices: prices.bound)
+    return best
+
+
+@lru_cache(maxsize=16)
+def part_prices(solution: Solution) -> Prices:
+    """Return the best prices found for one part."""
+    grid = solution.grid
+    if not PriceSearch.of(grid.model).worth_keeping:
+        return _search(solution)
+    entry = CacheEntry(grid.model, "prices", grid.caps.tolist())
+    # The bound is worked out afresh from what is read, so a wrong file cannot prove too much.
+    if kept := entry.read():
+        with contextlib.suppress(ValueError, LookupError):
+            chain = PriceChain(solution, kept["rest"], kept["cell"], kept["successor"])
+            if np.array_equal(
+                chain.rest[chain.successor[:, 0]], grid.chain.rest_of[chain.branches.event]
+            ):
+                return Prices(chain, kept["values"])
+    prices = _search(solution)
+    chain = prices.chain
+    nodes = {"rest": chain.rest, "cell": chain.cell, "successor": chain.successor}
+    entry.write({**nodes, "values": prices.values})
+    return prices
+
+
+def supporting_prices(model: Model) -> list[Prices]:
+    """Return prices for each of `model.parts`."""
+    return [part_prices(solution) for solution in solve_optimum(model).solutions]
+
+
+def price_bound(model: Model) -> float:
+    """Return a lower bound on the long-run cost of every policy."""
+    return sum(prices.bound for prices in supporting_prices(model))

@@ -1,0 +1,1 @@
+"""The unreliable machine with inventory. Start with `instance` and `model`."""

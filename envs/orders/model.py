@@ -1,0 +1,74 @@
+"""An order book's state: that of a shop in which each job is an item, and the cycle never ends."""
+
+import warnings
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...support.errors import InputError
+from ...support.fields import Distribution
+from ..model import Part
+from ..registry import KINDS
+from ..shop.model import ONE_FREE_UNIT, ShopModel
+from ..tables import TableBuilder, Tables
+from .instance import MAX_TIME, OrderBook
+
+
+class BookModel(ShopModel):
+    """`whole_jobs` says whether the objective is the classic one."""
+
+    instance: OrderBook
+
+    def __init__(self, instance: OrderBook) -> None:
+        super().__init__(instance)
+        self.whole_jobs = instance.objective == "classic"
+
+    def _item_names(self) -> list[str]:
+        return [job.name for job in self.instance.jobs]
+
+    def _flatten(self) -> Tables:
+        book = self.instance
+        builder = TableBuilder(list(book.machines), len(book.jobs))
+        classic = book.objective == "classic"
+        machines = {machine.name: index for index, machine in enumerate(book.machines)}
+        sunk_cost = 0.0
+        for index, job in enumerate(book.jobs):
+            due = MAX_TIME if job.due is None else job.due
+            sunk_cost += job.weight * max(0, -due) * (1 if classic else job.duration)
+            builder.add_item(
+                index,
+                ONE_FREE_UNIT,
+                [],
+                machine=machines[job.machine],
+                weight=job.weight,
+                release=Distribution([(job.release, 1.0)]),
+                due=Distribution([(max(due - 1, -1), 1.0)]),  # time t is the end of period t - 1
+                work=Distribution([(job.duration, 1.0)]),
+                strict_release=True,
+            )
+        builder.rules[0] = (np.iinfo(np.int64).max, True, True, classic, sunk_cost)
+        return builder.finish([])
+
+    @cached_property
+    def parts(self) -> list[Part[Self]]:
+        return [self.whole]
+
+    def started(self, states: np.ndarray) -> np.ndarray:
+        left = self.open_work(states)
+        return (left > 0) & (left < self.mean_work) & self.whole_jobs
+
+    def check_start(self, option: str, position: np.ndarray) -> None:
+        raise InputError(f"reset option {option}: an order book starts with all its work to do")
+
+    def warn_of_limits(self) -> None:
+        finish, limit = np.zeros(self.n_machines), KINDS["tardiness"].time_limit or np.inf
+        jobs = zip(self.instance.jobs, self.machine_of, strict=True)
+        for job, j in sorted(jobs, key=lambda pair: pair[0].release):
+            finish[j] = max(finish[j], job.release) + job.duration / max(self.uptime[j], 1e-9)
+        if finish.max() > 0.8 * limit:
+            warnings.warn(
+                f"this order book takes about {finish.max():,.0f} periods, and gym.make truncates "
+                f"at {limit:,} unless it is given max_episode_steps (-1 for no limit)",
+                stacklevel=2,
+            )

@@ -1,0 +1,1 @@
+"""The cyclic tardiness shop. Start with `instance` and `model`."""

@@ -1,0 +1,57 @@
+"""A shop's action gives each machine to one of its items, or to none."""
+
+import itertools
+from typing import ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from ..dynamics import OBSERVATION_LIMIT
+from ..spaces import Spaces
+from ..tables import BACKORDER, HOLDING, WORK
+from .model import ShopModel
+
+
+class ShopSpaces(Spaces):
+    model: ShopModel
+    cost_parts: ClassVar = {"holding_cost": HOLDING, "tardiness_cost": BACKORDER}
+    work = slice(WORK, None)
+
+    def observations(self) -> spaces.Box:
+        model = self.model
+        low, high = np.zeros(model.n_fields, np.float32), np.ones(model.n_fields, np.float32)
+        work = np.array([model.law(i, "work")[0][-1] for i in range(model.n_items)])
+        due = np.array([model.law(i, "due")[0][-1] for i in range(model.n_items)])
+        low[model.position], high[model.position] = -OBSERVATION_LIMIT, work + model.build_ahead
+        high[model.order_work] = np.maximum(work, 1)
+        low[model.due_in], high[model.due_in] = -1, np.maximum(due, 0)
+        high[model.phase] = min(max(model.cycle - 1, 1), OBSERVATION_LIMIT)
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def discrete_actions(self) -> spaces.MultiDiscrete:
+        return spaces.MultiDiscrete(self.model.tables.machines["choices"])
+
+    def choose(self, work: np.ndarray) -> np.ndarray:
+        idle = np.full((len(work), 1), 1e-9)
+        by_machine = [np.hstack([idle, work[:, own]]).argmax(axis=1) for own in self.model.members]
+        return np.column_stack(by_machine)
+
+    def masks(self, states: np.ndarray) -> np.ndarray:
+        model, sizes = self.model, self.model.tables.machines["choices"]
+        idle, allowed = sizes.cumsum() - sizes, model.limits(states) > 0
+        masks = np.ones((len(states), sizes.sum()), bool)
+        if (running := model.started(states) & allowed).any():
+            for j, members in enumerate(model.members):
+                masks[:, idle[j]] = ~running[:, members].any(axis=1)
+            allowed = running | (allowed & masks[:, idle[model.machine_of]])
+        masks[:, idle[model.machine_of] + model.tables.items["choice"]] = allowed
+        return masks
+
+    def whole_requests(self) -> np.ndarray:
+        choices = np.array(list(itertools.product(*([*own, -1] for own in self.model.members))))
+        actions = np.zeros((len(choices), self.model.n_items + 1), np.int64)
+        np.put_along_axis(actions, choices, 1, axis=1)
+        return actions[np.argsort((choices < 0).sum(axis=1), kind="stable"), :-1]
+
+    def position_scale(self) -> np.ndarray:
+        return np.maximum(self.model.mean_work, 1)

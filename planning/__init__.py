@@ -1,0 +1,4 @@
+"""Order books as a job: planning them, and mending a plan.
+
+Start with `planner` and `rescheduling`.
+"""

@@ -1,0 +1,108 @@
+"""Outages, late orders and rush orders, as they are typed on the command line."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext, suppress
+from datetime import datetime
+from typing import Any
+
+from ...envs.orders.instance import OrderBook
+from ...sheets.cells import name_key, parse_clock
+from ...sheets.values import Time, parse_time
+from ...support.errors import InputError, quote, suggest
+from ...support.fields import validate
+from .order_books import Orders, open_orders
+
+
+def _split_name(text: str, names: Iterable[str], option: str, form: str) -> tuple[str, str]:
+    """Cut ``NAME:TIME``, where both the name and the time may hold colons."""
+    names = list(names)
+    colons = [colon.start() for colon in re.finditer(":", text)][::-1]
+    for same in (str, name_key):
+        known = {same(name): name for name in names}
+        for colon in colons:
+            if name := known.get(same(text[:colon].strip())):
+                return name, text[colon + 1 :].strip()
+    if not colons:
+        raise InputError(f"{option}: expected {form}, got {quote(text)}")
+    name, kind = text[: colons[-1]], form.partition(":")[0].lower()
+    raise InputError(
+        f"{option} {quote(text)}: unknown {kind} {quote(name)}; {suggest(name, names)}"
+    )
+
+
+def _period(orders: Orders, time: Time, given: str, rounding: Callable[[float], int]) -> int:
+    try:
+        exact = orders.calendar.periods(time)
+    except ValueError as error:
+        raise InputError(f"{given} {error}") from None
+    if exact % 1:
+        orders.notes.append(f"{given}: rounded {exact:g} to {rounding(exact)} periods.")
+    return rounding(exact)
+
+
+def read_moment(orders: Orders, text: str, option: str) -> int:
+    """Read a time, rounded up to a whole period."""
+    time = parse_time(text, option, orders.date_order)
+    return _period(orders, time, f"{option} {quote(text)}", math.ceil)
+
+
+def read_outage(orders: Orders, text: str) -> tuple[str, int, int]:
+    """Read ``Lathe:10-14`` or ``Lathe:2026-03-02 10:00..14:00``, widened to whole periods."""
+    form, given = "MACHINE:FROM-TO", f"--down {quote(text)}"
+    machine, span = _split_name(text, (m.name for m in orders.book.machines), "--down", form)
+    cuts = list(re.finditer(r"\.\.|–| to | - ", span)) or list(re.finditer("-", span[:200]))
+    readings = []
+    for cut in cuts:  # dates hold hyphens too, so try each
+        with suppress(InputError) if len(cuts) > 1 else nullcontext():
+            halves = span[: cut.start()].strip(), span[cut.end() :].strip()
+            start = parse_time(halves[0], given, orders.date_order)
+            if isinstance(start, datetime) and (clock := parse_clock(halves[1])) is not None:
+                end = start.replace(hour=0, minute=0, second=0) + clock
+            else:
+                end = parse_time(halves[1], given, orders.date_order)
+            if isinstance(start, datetime) == isinstance(end, datetime):
+                readings.append((start, end))
+    if len(readings) != 1:
+        raise InputError(f"{given}: expected {form}, as in Lathe:10-14; join dates with '..'")
+    start, end = readings[0]
+    first, last = _period(orders, start, given, math.floor), _period(orders, end, given, math.ceil)
+    if last <= max(first, 0):
+        raise InputError(f"{given}: the outage must end after it starts, and after time 0")
+    return machine, max(first, 0), last
+
+
+def read_late(orders: Orders, text: str) -> tuple[str, int]:
+    """Read ``WO-1004:20``: a job and the time at which it can now start."""
+    job, time = _split_name(text, (job.name for job in orders.book.jobs), "--late", "JOB:TIME")
+    return job, read_moment(orders, time, "--late")
+
+
+def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders, list[str]]:
+    """Read the name of a job or a file of new orders. Return the whole book and the new names."""
+    book, calendar = orders.book, orders.calendar
+    names = [job.name for job in book.jobs]
+    if text in names:
+        return orders, [text]
+    if not os.path.exists(text):
+        raise InputError(
+            f"--rush: {quote(text)} is neither a file nor a job; {suggest(text, names)}"
+        )
+    known = {"period": calendar.period, "start": calendar.start, "date_order": orders.date_order}
+    rush = open_orders(
+        text, **(options | known | {"sheet": None, "lowest_priority": orders.lowest_priority})
+    )
+    if rush.calendar.start != calendar.start and calendar.start is None:
+        raise InputError(f"{text}: holds dates, so say when time 0 is with --start")
+    orders.notes.extend(f"{text}: {note}" for note in rush.notes if note not in orders.notes)
+    machines = {name_key(machine.name): machine.name for machine in book.machines}
+    if len(machines) == 1:
+        machines.setdefault("machine", book.machines[0].name)
+    added = [
+        job.model_copy(update={"machine": machines.get(name_key(job.machine), job.machine)})
+        for job in rush.book.jobs
+    ]
+    joined = validate(OrderBook, dict(book) | {"jobs": (*book.jobs, *added)}, text)
+    return orders._replace(book=joined), [job.name for job in added]

@@ -1,0 +1,113 @@
+"""Plans as CSV, TSV, xlsx and JSON."""
+
+import csv
+import io
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from ...sheets.cells import show_length
+from ...sheets.rows import defused
+from ...support.errors import InputError
+from ...support.files import to_json, write_atomic
+from ..plan import Plan
+from .calendar import Calendar
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
+_HEADER = ("job", "machine", "start", "end", "due", "periods_late", "plan_format")
+
+
+def calendar_fields(calendar: Calendar) -> dict[str, str | None]:
+    """Describe a calendar as JSON plans do."""
+    return {
+        "period": show_length(calendar.period) if calendar.period else None,
+        "time_zero": calendar.show(0) if calendar.date(0) else None,
+    }
+
+
+def plan_record(plan: Plan, calendar: Calendar) -> dict[str, Any]:
+    """Return a plan as JSON-compatible data, with times in periods."""
+    return {
+        "format": 1,
+        "objective": plan.book.objective,
+        "total_cost": plan.total_cost,
+        "late_jobs": len(plan.lateness),
+        "makespan": plan.makespan,
+        **calendar_fields(calendar),
+        "schedule": [run._asdict() for run in plan.runs],
+    }
+
+
+def plan_rows(plan: Plan) -> list[tuple[Any, ...]]:
+    """List each run with its job's due time and the periods by which the job is late."""
+    due = {job.name: job.due for job in plan.book.jobs}
+    return [(*run, due[run.job], plan.lateness.get(run.job, 0)) for run in plan.runs]
+
+
+def _as_text(plan: Plan, calendar: Calendar, delimiter: str) -> bytes:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(_HEADER)
+    for job, machine, *times, late in plan_rows(plan):
+        shown = ("" if time is None else calendar.show(time) for time in times)
+        writer.writerow([defused(job), defused(machine), *shown, late, 1])
+    text = buffer.getvalue()
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _as_workbook(plan: Plan, calendar: Calendar) -> bytes:
+    from ...sheets.export import workbook_bytes
+
+    rows = []
+    for job, machine, *times, late in plan_rows(plan):
+        shown = (None if time is None else calendar.date(time) or time for time in times)
+        rows.append([job, machine, *shown, late, 1])
+    return workbook_bytes("Plan", _HEADER, rows)
+
+
+def check_suffix(path: Path) -> None:
+    """Refuse a name whose ending is not that of a plan."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: a plan's name must end in {', '.join(SUFFIXES)}")
+
+
+def _same_content(path: Path, content: bytes) -> bool:
+    """Compare files. A workbook also records when it was saved, so compare its worksheets."""
+    try:
+        if path.suffix.lower() != ".xlsx":
+            return path.stat().st_size == len(content) and path.read_bytes() == content
+        with zipfile.ZipFile(path) as old, zipfile.ZipFile(io.BytesIO(content)) as new:
+            sums = [
+                {part.filename: part.CRC for part in each.infolist() if "xl/" in part.filename}
+                for each in (old, new)
+            ]
+        return sums[0] == sums[1]
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def write_new(path: Path, content: bytes, overwrite: bool) -> None:
+    """Write a file, but not over another one's content unless asked to."""
+    if os.path.exists(path) and not overwrite and not _same_content(path, content):
+        raise InputError(f"{path}: exists, with other content; choose another name or give --force")
+    write_atomic(path, content)
+
+
+def write_plan(
+    plan: Plan,
+    path: str | os.PathLike[str],
+    calendar: Calendar | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a plan in the format that the name's ending gives."""
+    path, calendar = Path(path).expanduser(), calendar or Calendar()
+    check_suffix(path)
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        content = to_json(plan_record(plan, calendar)).encode()
+    elif suffix == ".xlsx":
+        content = _as_workbook(plan, calendar)
+    else:
+        content = _as_text(plan, calendar, "," if suffix == ".csv" else "\t")
+    write_new(path, content, overwrite)

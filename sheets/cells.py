@@ -1,0 +1,154 @@
+"""Numbers, lengths of time and dates, as people write them.
+
+A parser returns None for text that is not of its kind.
+"""
+
+import re
+import unicodedata
+import warnings
+from datetime import datetime, timedelta
+
+from dateutil import parser as dates
+
+MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+UNITS = {
+    word: length
+    for words, length in (
+        ("s sec secs second seconds sek", timedelta(seconds=1)),
+        ("m min mins minute minutes minuten minutos", MINUTE),
+        ("h hr hrs hour hours std stunde stunden heure heures hora horas", HOUR),
+        ("d day days tag tage jour jours dia dias", DAY),
+        ("w wk wks week weeks woche wochen", 7 * DAY),
+    )
+    for word in words.split()
+}
+BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "none", "null", "nan", "nat", "tbd", "\\n"}
+
+_GROUPED = r"[1-9]\d{0,2}(%s\d{3})+"
+_CLOCK = r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
+_NUMERIC_DATE = re.compile(r"(?<![\d:])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])")
+
+
+class Number(str):
+    """A cell that a workbook holds as a number, so that its point is a decimal point."""
+
+
+def plain(text: str) -> str:
+    """Fold case, full-width digits and typographic signs, and drop a leading text marker."""
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return folded.replace("\u2212", "-").replace("\u2019", "'").lstrip("'").strip()
+
+
+def name_key(name: str) -> str:
+    """Reduce a name to what all its spellings share."""
+    return plain(name).rstrip(".")
+
+
+def _digits(text: str) -> str:
+    text = re.sub(r"^(?:[$€£¥]|usd|eur|gbp|chf) ?| ?(?:[$€£¥]|usd|eur|gbp|chf)$", "", plain(text))
+    return re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", text)
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    """Read a finite number whose decimal mark is `decimal`, with or without grouped thousands."""
+    if isinstance(text, Number):
+        decimal = "."
+    group, text = "," if decimal == "." else ".", _digits(text)
+    if re.fullmatch(rf"[+-]?{_GROUPED % re.escape(group)}({re.escape(decimal)}\d*)?", text):
+        text = text.replace(group, "")
+    if group in text:
+        return None
+    text = text.replace(decimal, ".")
+    if not re.fullmatch(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)(e[+-]?\d{1,2})?", text):
+        return None
+    return float(text)
+
+
+def _term(text: str) -> list[tuple[str, str]] | None:
+    """Cut ``1 h 30 min`` into amounts and units."""
+    term = r"([\d.,]*\d) ?([a-z]+)\.?"
+    if len(text) > 60 or not re.fullmatch(rf"(?:{term},? ?(?:and )?)+", text):
+        return None
+    terms = re.findall(term, text)
+    return terms if all(unit in UNITS for _, unit in terms) else None
+
+
+def parse_length(text: str, decimal: str = ".") -> timedelta | None:
+    """Read ``8 hours``, ``1h 30m``, ``1h30``, ``1:30``, ``2 days 01:30:00`` or ``PT8H``."""
+    text = _digits(text)
+    if re.fullmatch(r"p(\d+[wd])*(t([\d.]+[hms])+)?", text):
+        text = text[1:].replace("t", "")
+    text = re.sub(r"(\d ?h) ?([0-5]\d)$", r"\1 \2 min", text)
+    text = re.sub(rf"(?<![\d:.]){_CLOCK}( ?h)?$", _spell_clock, text)
+    total = timedelta()
+    terms = _term(text)
+    for amount, unit in terms or ():
+        number = parse_number(amount, decimal)
+        if number is None or number * UNITS[unit].total_seconds() > 1e12:
+            return None
+        total += number * UNITS[unit]
+    return total if terms else None
+
+
+def _spell_clock(match: re.Match[str]) -> str:
+    return f"{match[1]} h {match[2]} min {round(float(match[3] or 0))} s"
+
+
+def parse_clock(text: str) -> timedelta | None:
+    """Read a time of day, such as ``14:30`` or ``2 pm``."""
+    text = re.sub(r"^(1899-12-3[01]|1900-01-01) ", "", plain(text))  # a workbook's day zero
+    form = r"(\d\d?)(?:[:.h]([0-5]\d))?(?::([0-5]\d)(?:\.\d+)?)? ?(?:([ap])\.?m\.?|uhr|h)?"
+    match = re.fullmatch(form, text)
+    if not match or not (match[4] or ":" in text) or int(match[1]) > (12 if match[4] else 24):
+        return None
+    hours = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
+    return timedelta(hours=hours, minutes=int(match[2] or 0), seconds=int(match[3] or 0))
+
+
+def date_orders(text: str) -> list[str]:
+    """List the orders of day, month and year that a date's form leaves open, if any."""
+    match = _NUMERIC_DATE.search(plain(text))
+    if not match:
+        return []
+    return ["dmy", "mdy", "ymd"] if len(match[4]) == 2 and match[2] == "-" else ["dmy", "mdy"]
+
+
+def parse_date(text: str, order: str = "dmy") -> datetime | None:
+    """Read a date with its year, and perhaps a time. `order` settles ``03/04/2026``."""
+    text = plain(text).upper().removesuffix(" UHR")
+    if match := _NUMERIC_DATE.search(text):
+        part = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
+        year = part["y"] + 2000 * (part["y"] < 100)
+        text = f"{year:04}-{part['m']:02}-{part['d']:02} " + text.replace(match[0], "").strip(", ")
+    text = re.sub(r"^(\d{4}) ?[./年-] ?(\d\d?) ?[./月-] ?(\d\d?)[.日]?", _spell_date, text).strip()
+    text, midnight = re.subn(r"(?<=[ T])24:00(:00)?$", "00:00", text)
+    try:
+        if re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}($|T)", text):
+            try:
+                return datetime.fromisoformat(text) + midnight * DAY
+            except ValueError:
+                datetime.fromisoformat(text[:10])  # or dateutil would swap day and month
+        elif len(text) > 60 or not re.search(
+            "JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC", text
+        ):
+            return None
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # a time zone that is not understood
+            # What differs under two defaults was not in the text.
+            one, other = (dates.parse(text, default=datetime(2000 + k, k, k)) for k in (1, 3))
+        return one + midnight * DAY if one == other else None
+    except (ValueError, ArithmeticError, Warning):
+        return None
+
+
+def _spell_date(match: re.Match[str]) -> str:
+    return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}"
+
+
+def show_length(length: timedelta) -> str:
+    """Write a length of time in the largest unit that divides it."""
+    for name in ("day", "hour", "minute"):
+        if not length % UNITS[name]:
+            count = length // UNITS[name]
+            return f"{count} {name}{'s' * (count != 1)}"
+    return f"{length.total_seconds():.15g} seconds"

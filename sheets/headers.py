@@ -1,0 +1,62 @@
+"""Which column is which, from the words of its header."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from .cells import UNITS
+
+
+class Role(NamedTuple):
+    """What a column can be. Its patterns match whole headers as `words` writes them."""
+
+    kind: str  # "name", "number", "length" or "moment"
+    likely: str
+    possible: str = "(?!)"  # taken only where no header is likely
+    with_unit: str | None = None  # a possible header that counts only if it names a unit of time
+    required: bool = False
+
+
+Roles = Mapping[str, Role]
+
+_MASS = re.compile(r"\b(kg|g|t|lbs?|oz|tons?|tonnes?|mm|cm)\b")
+
+
+@lru_cache(maxsize=4096)
+def fold(header: str) -> str:
+    """Write a header in lower-case words without accents or punctuation."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    letters = (c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
+
+
+def unit_of(header: str) -> timedelta | None:
+    """Return the unit of time that a header names, as ``Run time (min)`` does."""
+    parts = fold(header).split()
+    named = [part for part in parts if part in UNITS and (len(part) > 1 or part != parts[0])]
+    named = [part for part in named if part != "std" or part == parts[-1]]  # "standard"
+    return UNITS[named[-1]] if named else None
+
+
+def words(header: str) -> str:
+    """Fold a header, without its remarks in brackets and its unit."""
+    folded = fold(re.sub(r"[(\[].*[)\]]", " ", header) or header)
+    unit = "|".join(name for name in UNITS if len(name) > 1 or name == "h")
+    return re.sub(rf"(^| )(in )?({unit})$|^(hours|minutes|days) ", "", folded)
+
+
+def rank(header: str, name: str, role: Role) -> int:
+    """Say how well a header fits a role, from 0 (not at all) to 3 (its very name)."""
+    if len(header) > 80 or (role.kind != "name" and _MASS.search(fold(header))):
+        return 0
+    if fold(header) == name:
+        return 3
+    text, unit = words(header), unit_of(header)
+    if (role.kind == "name" and unit) or not (text or unit):
+        return 0
+    if re.fullmatch(role.likely, text):
+        return 2
+    return int(bool(re.fullmatch(role.possible, text)) and (text != role.with_unit or bool(unit)))

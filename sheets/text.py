@@ -1,0 +1,87 @@
+"""Opening a file as sheets, and the rows of CSV and TSV, however they were saved."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..support.errors import InputError, TooLargeError, quote
+from ..support.files import decode, detect_encoding, read_bytes
+from .rows import MAX_COLUMNS, MAX_FILE_BYTES, Row, Sheet, clean
+
+_NOT_TABLES = {
+    b"\xd0\xcf\x11\xe0": "an old .xls file or a workbook with a password",
+    b"%PDF": "a PDF file",
+    b"\x1f\x8b": "a gzip archive",
+}
+
+
+def decode_text(data: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
+    """Decode Unicode, or the Western European code page where nothing speaks against it."""
+    for mark, kind in _NOT_TABLES.items():
+        if data.startswith(mark):
+            raise InputError(f"{path}: this is {kind}; save it as .xlsx or .csv")
+    if encoding is not None:
+        try:
+            "".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"unknown encoding {quote(encoding)}; try cp1252 or utf-8") from None
+        return decode(data, path, encoding)
+    try:
+        return decode(data, path)
+    except InputError as error:
+        if detect_encoding(data) != "utf-8" or data.startswith(codecs.BOM_UTF8):
+            raise
+        # Other alphabets come as runs of high bytes; Western text has them one or two at a time.
+        text = data.decode("utf-8", "surrogateescape")  # parts of the file may be UTF-8
+        other = "[\udc80-\udcff][^\x00-\x7f]{3}|[^\x00-\x7f]{3}[\udc80-\udcff]"
+        if re.search(f"{other}|[\udc81\udc8d\udc8f\udc90\udc9d\x00]", text):
+            raise InputError(f"{error}, or name its code page, as in --encoding cp1251") from None
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") for byte in range(128, 256)}
+    text = decode(text.translate(western).encode(), path)
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    notes.append(
+        f"Not UTF-8, so read as Windows-1252. If {word and word[0]!r} looks wrong, give --encoding."
+    )
+    return text
+
+
+def _text_rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    first = 0
+    try:
+        for cells in reader:
+            if reader.line_num > first + 1:  # an unclosed quote would swallow the rows below it
+                record = lines[first : reader.line_num]
+                next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+            if any(cells[MAX_COLUMNS:]):
+                raise TooLargeError(f"{path}: row {first + 1}: more than {MAX_COLUMNS:,} columns")
+            if any(cells) and any(cells := [_unwrap(clean(cell)) for cell in cells[:MAX_COLUMNS]]):
+                yield first + 1, cells
+            first = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{path}: row {first + 1}: a quote is not closed, or a cell is too long ({error}): "
+            f"{quote(lines[first].rstrip())}"
+        ) from None
+
+
+def _unwrap(cell: str) -> str:
+    """Undo ``="007"``, which exports write to keep leading zeros."""
+    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
+
+
+def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
+    """Open a file. Its content, not its name, decides whether it is a workbook."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        from .workbook import read_workbook
+
+        return read_workbook(path, data)
+    text = decode_text(data, path, encoding, notes)
+    lines = re.findall(r"[^\n]*\n|[^\n]+", text)
+    delimiters = [mark for mark in ",;\t|" if mark in text] or [","]
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        delimiters, lines[0] = [declared[1]], "\n"
+    return [Sheet(_text_rows(path, lines, mark), delimiter=mark) for mark in delimiters]

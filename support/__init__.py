@@ -1,0 +1,4 @@
+"""What every layer uses: errors, checked fields, files, progress, Numba and HiGHS.
+
+Start with `errors`.
+"""

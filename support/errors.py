@@ -1,0 +1,40 @@
+"""The errors that a user can cause, and help in wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """An instance, file, policy, action or option is wrong. The message names the cause."""
+
+
+class OverloadError(InputError):
+    """Capacity cannot keep up with demand, so no policy has a finite long-run cost."""
+
+
+class NoLongRunError(InputError):
+    """The instance ends, so there is no cost per period to solve for."""
+
+
+class UnexpectedKeywordError(InputError, TypeError):
+    """An environment got a keyword that it does not take. Libraries probe for this `TypeError`."""
+
+
+class TooLargeError(InputError):
+    """The problem is past a stated size limit."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """Point from a wrong name to the nearest right one, or list the choices."""
+    choices = list(known)
+    if nearest := get_close_matches(str(name), choices, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    if not choices:
+        return "none is defined"
+    return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+
+
+def quote(value: object) -> str:
+    """Show a user's value in a message, cut to a readable length."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."

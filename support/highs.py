@@ -1,0 +1,141 @@
+"""Every call of the HiGHS solver, so that no answer is used before its status is read.
+
+A program that stops without an answer is tried once more in another way. If that stops too, the
+caller gets a `SolverError`, and either has a sound fallback or lets the user see it.
+"""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import optimize
+
+from .errors import InputError
+
+_Status = highspy.HighsModelStatus
+_SECOND_TRY = {"presolve": "on", "simplex_scale_strategy": 2, "mip_max_nodes": 20_000}
+
+
+class SolverError(InputError, RuntimeError):
+    """HiGHS stopped with neither a solution nor a proof that there is none."""
+
+    @classmethod
+    def about(cls, purpose: str, status: str) -> "SolverError":
+        """Word the error for the program of `purpose`."""
+        return cls(
+            f"the solver HiGHS stopped without an optimum for {purpose} ({status}); costs or "
+            "chances that span many powers of ten can cause this"
+        )
+
+
+def solve_linear(purpose: str, cost: np.ndarray, **program: Any) -> np.ndarray:
+    """Return an optimal vertex of a program that has one, given as for SciPy's `linprog`.
+
+    Raises
+    ------
+    SolverError
+        If neither the simplex nor the interior-point method reaches an optimum.
+    """
+    status = ""
+    for method in ("highs-ds", "highs-ipm"):
+        result = optimize.linprog(cost, method=method, **program)
+        if result.status == 0:
+            return result.x
+        status = result.message
+    raise SolverError.about(purpose, status)
+
+
+class Solver:
+    """One HiGHS object for many programs, which saves setting it up each time.
+
+    Parameters
+    ----------
+    purpose
+        What the programs are for, as an error should say it.
+    options
+        HiGHS's options.
+    """
+
+    def __init__(self, purpose: str, options: dict[str, Any]) -> None:
+        self._purpose, self._options = purpose, {"output_flag": False, **options}
+        self._first = self._last = _new_highs(self._options)
+
+    def basis(self) -> highspy.HighsBasis:
+        """Return the last solution's basis, from which `solve` can start."""
+        return self._last.getBasis()
+
+    def objective(self) -> float:
+        """Return the last solution's cost."""
+        return self._last.getObjectiveValue()
+
+    def solve(
+        self,
+        cost: np.ndarray,
+        matrix: Any,
+        *,
+        columns: tuple[np.ndarray, np.ndarray],
+        rows: tuple[np.ndarray, np.ndarray],
+        whole: np.ndarray | None = None,
+        basis: highspy.HighsBasis | None = None,
+    ) -> highspy.HighsSolution | None:
+        """Minimise ``cost @ x``. Return None only if the program is proven infeasible.
+
+        Parameters
+        ----------
+        cost
+            Of each column.
+        matrix
+            A sparse array, stored by column.
+        columns, rows
+            The lower and upper limits of ``x`` and of ``matrix @ x``.
+        whole
+            Which columns must be whole. The search for them may end at ``mip_max_nodes``, and
+            then gives the best feasible solution that it found.
+        basis
+            A warm start.
+
+        Raises
+        ------
+        SolverError
+            If HiGHS stops for any other reason.
+        """
+        height, width = matrix.shape
+        integrality = np.zeros(width, np.int32) if whole is None else whole.astype(np.int32)
+        program = (
+            *(width, height, matrix.nnz),
+            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(cost, *columns, *rows),
+            *(matrix.indptr, matrix.indices, matrix.data, integrality),
+        )
+        self._last = self._first
+        status = _run(self._last, program, basis)
+        if status not in (_Status.kOptimal, _Status.kInfeasible):
+            self._last = _new_highs(self._options | _SECOND_TRY)
+            status = _run(self._last, program, None)
+        if status == _Status.kOptimal:
+            return self._last.getSolution()
+        if status == _Status.kInfeasible:
+            return None
+        raise SolverError.about(self._purpose, self._last.modelStatusToString(status))
+
+
+def _new_highs(options: dict[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _run(highs: highspy.Highs, program: tuple, basis: highspy.HighsBasis | None) -> _Status:
+    """Return how a run ended. A feasible solution at the limit of nodes counts as optimal."""
+    if highs.passModel(*program) == highspy.HighsStatus.kError:
+        return _Status.kLoadError
+    if basis is not None:
+        highs.setBasis(basis)  # one that is refused leaves a cold start
+    highs.run()
+    status = highs.getModelStatus()
+    if status == _Status.kSolutionLimit:
+        feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        if highs.getInfo().primal_solution_status == feasible:
+            return _Status.kOptimal
+    return status

@@ -1,0 +1,161 @@
+"""Sweeps, on local processes and on a real Dask cluster on the loopback address."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from turnpike_gym import InputError, load_policy
+from turnpike_gym.agents import sweeps
+from turnpike_gym.cli.sweep import read_seeds
+
+TINY = ["--setting", "steps=20000", "--setting", "rounds=2"]
+
+
+def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypatch):
+    finish = sweeps.finish_run
+    monkeypatch.setattr(
+        sweeps, "finish_run", lambda run, **o: 1 / 0 if run.seed == 1 else finish(run, **o)
+    )
+    command = [
+        "sweep",
+        "paper",
+        "--algo",
+        "ppo,a2c",
+        "--seeds",
+        "0-1",
+        "--jobs",
+        1,
+        *TINY,
+        "--json",
+    ]
+    first = turnpike(*command, status=1)
+    assert [run["error"] for run in first["runs"]] == [
+        None,
+        "ZeroDivisionError: division by zero",
+    ] * 2
+    kept = Path("sweeps/paper/ppo/seed-0/agent.safetensors").stat().st_mtime_ns
+
+    monkeypatch.setattr(sweeps, "finish_run", finish)
+    second = turnpike(*command)
+    assert second["skipped"] == 2 and [entry["runs"] for entry in second["algorithms"]] == [2, 2]
+    assert Path("sweeps/paper/ppo/seed-0/agent.safetensors").stat().st_mtime_ns == kept
+    assert not list(Path("sweeps").rglob("*.failed.json"))
+    assert json.loads(Path("sweeps/summary.json").read_text()) == second
+    assert len(Path("sweeps/runs.csv").read_text().splitlines()) == 5
+    assert "Performance profiles" in Path("sweeps/report.html").read_text()
+    assert "other settings" in turnpike("sweep", "paper", "--setting", "steps=9", status=2)
+
+
+def die_on_seed_1(job):
+    return os._exit(1) if job.seed == 1 else (job, "ran")
+
+
+def test_a_local_worker_that_dies_costs_one_run(monkeypatch):
+    import cloudpickle
+
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    monkeypatch.setattr(sweeps, "run_job", die_on_seed_1)
+    jobs = [sweeps.Job("paper", {}, "ppo", seed, {}) for seed in range(3)]
+    outcomes = {job.seed: outcome for job, outcome in sweeps._locally(jobs, 2)}
+    assert outcomes == {0: "ran", 1: "the worker process died", 2: "ran"}
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers, each in a folder of its own."""
+    from distributed import Client
+
+    processes = []
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *map(str, arguments),
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(
+            subprocess.Popen(
+                command, cwd=tmp_path_factory.mktemp("dask"), stderr=subprocess.DEVNULL
+            )
+        )
+        return processes[-1]
+
+    try:
+        file = tmp_path_factory.mktemp("dask") / "scheduler.json"
+        dask("scheduler", "--port", 0, "--scheduler-file", file)
+        workers = {
+            name: dask(
+                "worker", "--scheduler-file", file, "--no-nanny", "--nthreads", 1, "--name", name
+            )
+            for name in "ab"
+        }
+        with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, workers
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_finishes_the_sweep(turnpike, cluster):
+    client, workers = cluster
+    Path("mine.toml").write_text(
+        (Path(sweeps.__file__).parents[1] / "envs/machine/presets/paper.toml").read_text()
+    )
+    busy_at_kill = []
+
+    def kill_midway():
+        deadline = time.monotonic() + 300
+        while not Path("sweeps/mine").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        names = {
+            address: info["name"] for address, info in client.scheduler_info()["workers"].items()
+        }
+        busy_at_kill.extend(
+            names[address] for address, tasks in client.processing().items() if tasks
+        )
+        workers[busy_at_kill[0]].kill()
+
+    killer = threading.Thread(target=kill_midway, daemon=True)
+    killer.start()
+    summary = turnpike(
+        "sweep",
+        "mine.toml",
+        "--seeds",
+        "0-4",
+        *TINY,
+        "--scheduler",
+        client.scheduler.address,
+        "--json",
+    )
+    killer.join()
+    assert workers[busy_at_kill[0]].wait() < 0
+    assert [run["error"] for run in summary["runs"]] == [None] * 5
+    assert load_policy("sweeps/mine/ppo/seed-4", "paper").predict([-5, 1])[0] in (0, 1, 2)
+    local = turnpike(
+        "sweep", "mine.toml", "--seeds", 4, *TINY, "--jobs", 1, "--out", "local", "--json"
+    )
+    assert local["runs"][0]["average_cost"] == summary["runs"][4]["average_cost"]
+
+
+@given(st.text("0123456789-, ²", max_size=12))
+def test_any_list_of_seeds_is_read_or_refused(text):
+    try:
+        seeds = read_seeds(text)
+    except InputError:
+        return
+    assert seeds and read_seeds(",".join(map(str, seeds))) == seeds
