@@ -1,64 +1,89 @@
 """Stepping and training, beside an earlier commit of this repository in the same run.
 
-The two trees take turns, each in fresh processes. The least time of each counts.
+Each tree has a process, and the two take turns at every job, so that noise hits both alike. The
+least time of each counts.
 """
 
 import argparse
 import io
 import json
+import os
 import subprocess
+import sys
 import tarfile
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from timing import measure
+import timing  # noqa: F401  # isort: skip
 
 from turnpike_gym.support.text_table import Table
 
 ROOT = Path(__file__).resolve().parents[1]
-# It uses only what every release offers.
+# It uses only what every release offers. Each line of input is a job.
 WORKER = """
 import json, sys, tempfile, time
 import gymnasium as gym, turnpike_gym as tg
 assert tg.__file__.startswith(sys.argv[1]), tg.__file__
 
-def stepping(env, calls):
+def step(env_id, instance, batch):
+    options = {"num_envs": batch, "threads": 1} if batch else {}
+    env = (gym.make_vec if batch else gym.make)(env_id, instance=instance, **options)
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions, times = [env.action_space.sample() for _ in range(50)] * (calls // 50), []
-    for _ in range(20):
-        env.reset()
-        started = time.perf_counter()
-        for action in actions:
-            env.step(action)
-        times.append(time.perf_counter() - started)
-    return min(times)
+    actions = [env.action_space.sample() for _ in range(10)] * 90
+    env.step(actions[0])
+    started = time.perf_counter()
+    for action in actions:
+        env.step(action)
+    return {"": time.perf_counter() - started}
 
-seconds = {}
-for name, family in (("paper", "SingleMachine"), ("line", "Tardiness")):
-    env_id = f"Turnpike/{family}-v0"
-    seconds[f"900 steps of {name}"] = stepping(gym.make(env_id, instance=name), 900)
-    batch = gym.make_vec(env_id, 1024, instance=name, threads=1)
-    seconds[f"900 steps of {name}, 1,024 at once"] = stepping(batch, 900)
-for name, algo, settings in (
-    ("paper", "ppo", {}),
-    ("two-items", "ppo", {"steps": 150_000}),
-    ("three-items", "best", {"effort": 0.3}),
-):
+def train(instance, algo, settings):
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        run = tg.train(name, algo, out=folder, settings=settings, report=name == "paper")
-        seconds[f"{algo} on {name}: learning"] = run.result["cpu_seconds"]
-        seconds[f"{algo} on {name}: with scoring"] = time.perf_counter() - started
-print(json.dumps(seconds))
+        run = tg.train(instance, algo, out=folder, settings=settings, report=instance == "paper")
+        return {": learning": run.result["cpu_seconds"], ": in all": time.perf_counter() - started}
+
+for line in sys.stdin:
+    name, *arguments = json.loads(line)
+    print(json.dumps(globals()[name](*arguments)), flush=True)
 """
+MACHINE, SHOP = "Turnpike/SingleMachine-v0", "Turnpike/Tardiness-v0"
+JOBS = {
+    "900 steps of paper": ["step", MACHINE, "paper", 0],
+    "900 steps of paper, 1,024 at once": ["step", MACHINE, "paper", 1024],
+    "900 steps of line": ["step", SHOP, "line", 0],
+    "900 steps of line, 1,024 at once": ["step", SHOP, "line", 1024],
+    "ppo on paper": ["train", "paper", "ppo", {}],
+    "ppo on two-items, a tenth of the steps": ["train", "two-items", "ppo", {"steps": 150_000}],
+    "best on three-items, effort 0.3": ["train", "three-items", "best", {"effort": 0.3}],
+}
+STEPPING_ROUNDS = 100
+
+
+def start_worker(tree: Path) -> Callable[[list], dict[str, float]]:
+    places = {"PYTHONPATH": str(tree), "TURNPIKE_CACHE": str(tree / "cache")}
+    worker: Any = subprocess.Popen(
+        [sys.executable, "-P", "-c", WORKER, tree],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | places,
+        text=True,
+    )
+
+    def run(job: list) -> dict[str, float]:
+        print(json.dumps(job), file=worker.stdin, flush=True)
+        return json.loads(worker.stdout.readline())
+
+    return run
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="46a1662", help="by default, release 0.1")
-    parser.add_argument("--rounds", type=int, default=4, help="the first also compiles")
-    options = parser.parse_args()
+    parser.add_argument("--rounds", type=int, default=5, help="of training; the first compiles")
+    options, rows = parser.parse_args(), []
     archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         old, new = Path(folder, "old"), Path(folder, "new")
@@ -66,14 +91,13 @@ def main() -> None:
             files.extractall(old / "turnpike_gym", filter="data")
         new.mkdir()
         (new / "turnpike_gym").symlink_to(ROOT)
-        runs: dict[Path, list[dict[str, float]]] = {old: [], new: []}
-        for tree in [old, new] * options.rounds:
-            places = {"PYTHONPATH": str(tree), "TURNPIKE_CACHE": str(tree / "cache")}
-            runs[tree].append(json.loads(measure("-P", "-c", WORKER, tree, **places)[2]))
-    rows = []
-    for name in runs[new][0]:
-        then, now = (min(run[name] for run in runs[tree]) for tree in (old, new))
-        rows.append([name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"])
+        workers = start_worker(old), start_worker(new)
+        for name, job in JOBS.items():
+            rounds = STEPPING_ROUNDS if job[0] == "step" else options.rounds
+            turns = [[run(job) for run in workers] for _ in range(rounds)]
+            for part in turns[0][0] if turns else ():
+                then, now = (min(turn[tree][part] for turn in turns) for tree in (0, 1))
+                rows.append([name + part, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"])
     print(Table(["job", f"seconds at {options.commit}", "seconds now", "ratio"], rows).markdown())
 
 

@@ -73,6 +73,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         self._kind = action_kind(continuous)
         own = Spaces.of(self.model)
         self._parts, self._work = list(own.cost_parts.items()), own.work
+        self._one_item = own.work == WORK
         self._one_number = np.zeros((1, 1)) if self.action_space.shape == () else None
         self.model.warn_of_limits()
 
@@ -98,7 +99,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         observations, out, _, ended = self._simulator.advance(actions, self._kind)
         values = out.ravel().tolist()
         info = {name: values[row] for name, row in self._parts}
-        info["work"] = values[WORK] if self._work == WORK else out[self._work, 0]
+        info["work"] = values[WORK] if self._one_item else out[self._work, 0]
         if self._viewer:
             self._viewer.record(out[WORK:].T)
         return observations[0], values[REWARD], ended > 0, False, info

@@ -43,6 +43,7 @@ class Paired(NamedTuple):
     loss: np.ndarray  # by item
     distance: np.ndarray
     excess: np.ndarray  # the loss less the turnpike's
+    apart: np.ndarray  # whether the positions differ
 
 
 def trace(
@@ -66,16 +67,12 @@ def trace(
         judged[max(skip - run.first, 0) :] = True
         if judged.any():
             loss[judged], distance[judged] = tracker.judge(run, followed, judged)
-        apart = judged & (_apart(model, run, beside) | (run.work != beside.work).any(axis=2))
-        if apart.any():
-            excess[apart] = (loss[apart] - tracker.judge(beside, followed, apart)[0]).sum(axis=1)
-        yield Paired(own=run, turnpike=beside, loss=loss, distance=distance, excess=excess)
-
-
-def _apart(model: Model, own: Stretch, turnpike: Stretch) -> np.ndarray:
-    """(periods, batch) Whether the positions differ."""
-    difference = own.states[:, :, model.position] - turnpike.states[:, :, model.position]
-    return np.abs(difference).sum(axis=2) > 1e-6
+        difference = run.states[:, :, model.position] - beside.states[:, :, model.position]
+        apart = np.abs(difference) @ np.ones(model.n_items) > 1e-6
+        unlike = judged & (apart | (run.work != beside.work).any(axis=2))
+        if unlike.any():
+            excess[unlike] = (loss[unlike] - tracker.judge(beside, followed, unlike)[0]).sum(axis=1)
+        yield Paired(run, turnpike=beside, loss=loss, distance=distance, excess=excess, apart=apart)
 
 
 @lru_cache(maxsize=16)
@@ -154,7 +151,7 @@ class TurnpikeReference(Reference):
                 regret[counted] = whole_unit_regret(self.optimum, states, work)
             off = (run.distance > asked.far) & (run.excess > 0)
             off &= run.loss.sum(axis=2) > facet_width(model)
-            apart, excess = _apart(model, own, run.turnpike), np.stack([run.excess, regret], axis=2)
+            excess = np.stack([run.excess, regret], axis=2)
             for start in range(len(positions)):
                 at = np.s_[:, start * episodes : (start + 1) * episodes]
                 yield Judged(
@@ -166,7 +163,7 @@ class TurnpikeReference(Reference):
                     off=off[at],
                     blame=(excess[at] @ [1e-9, 1])[..., None],
                     excess=excess[at],
-                    apart=apart[at],
+                    apart=run.apart[at],
                 )
 
     def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
