@@ -59,7 +59,7 @@ JOBS = {
     "ppo on two-items, a tenth of the steps": ["train", "two-items", "ppo", {"steps": 150_000}],
     "best on three-items, effort 0.3": ["train", "three-items", "best", {"effort": 0.3}],
 }
-STEPPING_ROUNDS = 100
+STEPPING_ROUNDS = 60
 
 
 def start_worker(tree: Path) -> Callable[[list], dict[str, float]]:
@@ -82,7 +82,7 @@ def start_worker(tree: Path) -> Callable[[list], dict[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="46a1662", help="by default, release 0.1")
-    parser.add_argument("--rounds", type=int, default=5, help="of training; the first compiles")
+    parser.add_argument("--rounds", type=int, default=3, help="of training; the first compiles")
     options, rows = parser.parse_args(), []
     archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
