@@ -54,12 +54,13 @@ def trace(
     The first `skip` periods are not judged, and show no loss.
     """
     model = policy.model
-    on_turnpike = np.tile(turnpike_start(model), (len(positions), 1))
-    own, turnpike = (begin(model, seed, episodes, x) for x in (positions, on_turnpike))
+    own, rows = begin(model, seed, episodes, positions), len(positions)
+    turnpike = begin(model, seed, episodes, turnpike_start(model)[None])
     tracker, optimal = PriceTracker(model, own.size), solve_optimum(model).policy
-    for run, beside in zip(
-        play(policy, own, periods), play(optimal, turnpike, periods), strict=True
+    for run, once in zip(
+        play(policy, own, periods), play(optimal, turnpike, periods, own.size), strict=True
     ):
+        beside = Stretch._make([once.first, *(np.hstack([field] * rows) for field in once[1:])])
         followed = tracker.follow(run)
         loss = np.zeros(run.work.shape)
         distance, excess = np.zeros(run.cost.shape), np.zeros(run.cost.shape)

@@ -78,10 +78,13 @@ def begin(
     return simulator
 
 
-def play(policy: Policy, simulator: Simulator, periods: int) -> Iterator[Stretch]:
-    """Run a policy, and yield its path in stretches of bounded size."""
+def play(policy: Policy, simulator: Simulator, periods: int, beside: int = 0) -> Iterator[Stretch]:
+    """Run a policy, and yield its path in stretches of bounded size.
+
+    They are cut as those of a larger batch are, if one of `beside` episodes runs in step.
+    """
     model, batch = simulator.model, simulator.size
-    length = max(1, min(_VALUES_PER_STRETCH // (batch * model.n_fields), 256))
+    length = max(1, min(_VALUES_PER_STRETCH // (max(batch, beside) * model.n_fields), 256))
     decide = policy.start_episodes(simulator, periods)
     pieces = -(-periods // length)  # of one length, so that the last is as telling as any
     for first, end in itertools.pairwise(periods * k // pieces for k in range(pieces + 1)):

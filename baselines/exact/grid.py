@@ -71,6 +71,11 @@ def check_size(model: Model, caps: np.ndarray, limit: int = MAX_STATES) -> None:
         )
 
 
+def ceiling_or_top(model: Model, states: np.ndarray, top: int) -> np.ndarray:
+    ceiling = model.ceiling(states)
+    return np.where(ceiling < np.inf, ceiling, top)
+
+
 class Grid:
     """The states, actions and transitions of a model, within `caps`, (items,)."""
 
@@ -91,7 +96,7 @@ class Grid:
 
     def ceiling(self, states: np.ndarray) -> np.ndarray:
         """(batch, items) The position of cell 0."""
-        return np.nan_to_num(self.model.ceiling(states), posinf=self.top)
+        return ceiling_or_top(self.model, states, self.top)
 
     def states(self, events: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(batch, fields) The states with the given indices."""

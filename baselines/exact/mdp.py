@@ -23,7 +23,7 @@ from ...envs.loading import InstanceLike
 from ...envs.model import Model, load_model
 from ...support.errors import InputError, TooLargeError, quote
 from ..load import check_load, settling_time
-from .grid import MAX_EVENTS, Grid, first_caps
+from .grid import MAX_EVENTS, Grid, ceiling_or_top, first_caps
 from .iteration import iterate_values
 from .markov import cycle_budget
 from .optimum import TOLERANCE, GridSolver, Solution, cost_floor, solve_optimum
@@ -45,7 +45,7 @@ class _Layout:
         self.size = math.prod(self.shape)
 
     def ceiling(self, states: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self.model.ceiling(states), posinf=self.top)
+        return ceiling_or_top(self.model, states, self.top)
 
     def depth(self, states: np.ndarray) -> np.ndarray:
         return self.ceiling(states) - states[:, self.model.position]

@@ -52,5 +52,8 @@ class LineSolver(GridSolver):
         return limiting_law(matrix, start)
 
     def work(self, solution: Solution, events: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        shallower = super().work(solution, events, np.floor(depth))
-        return shallower + (super().work(solution, events, depth) - shallower) * (depth % 1)
+        # An action's index is its work.
+        cells, share = np.divmod(depth, 1)
+        events, cells = events[:, None], cells.astype(int)
+        shallower = solution.table[events, cells]
+        return shallower + (solution.table[events, cells + (share > 0)] - shallower) * share
