@@ -10,8 +10,8 @@ import numpy as np
 
 from ..baselines.load import queues, settling_time
 from ..envs import spaces
+from ..envs.kinds import Aspect
 from ..envs.model import Model
-from ..envs.registry import Aspect
 
 
 class Features(Aspect, ABC):

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..envs.kinds import KINDS
 from ..envs.model import Model
-from ..envs.registry import KINDS
 from ..support.errors import InputError, suggest
 from ..support.fields import Record, validate
 from ..support.files import read_document

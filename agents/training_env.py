@@ -18,8 +18,8 @@ from gymnasium import spaces as gym_spaces
 
 from ..baselines.prices.minima import position_cost
 from ..envs import spaces, wrappers
+from ..envs.kinds import Aspect
 from ..envs.model import Model
-from ..envs.registry import Aspect
 from ..envs.simulator import Simulator, stream_seeds
 from ..envs.spaces import Spaces, action_kind
 from .features import Features

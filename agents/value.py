@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ..baselines.policy import Policy
+from ..envs.kinds import own_class
 from ..envs.model import Model
-from ..envs.registry import own_class
 from ..support.fields import Real, Record, Whole
 from .learner import Learner, Tensors
 

@@ -7,8 +7,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from ..envs.base import reset_info
+from ..envs.kinds import KINDS
 from ..envs.loading import InstanceLike, load_instance
-from ..envs.registry import KINDS
 from ..envs.vector import Member, TurnpikeVectorEnv
 from ..support.errors import InputError
 

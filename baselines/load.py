@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..envs.kinds import Aspect
 from ..envs.model import Model
-from ..envs.registry import Aspect
 from ..support.errors import NoLongRunError, OverloadError
 
 FULL_LOAD = 1 - 1e-9

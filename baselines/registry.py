@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
+from ..envs.kinds import KINDS, Aspect, own_class
 from ..envs.model import Model
-from ..envs.registry import KINDS, Aspect, own_class
 from ..support.errors import InputError, suggest
 from .policy import Policy
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..support.errors import InputError, UnexpectedKeywordError, suggest
+from .kinds import KINDS
 from .loading import InstanceLike, load_instance
 from .model import Model, load_model
 from .picture import WINDOW, Frame, Picture
-from .registry import KINDS
 from .simulator import Simulator
 from .spaces import Spaces
 

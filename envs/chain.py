@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .kinds import Aspect
 from .model import Model
-from .registry import Aspect
 
 
 class EventLaw(Aspect, ABC):

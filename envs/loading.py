@@ -13,7 +13,7 @@ from ..support.errors import InputError, quote, suggest
 from ..support.fields import validate
 from ..support.files import read_document, to_json, write_atomic
 from .instance import Instance
-from .registry import KINDS, own_class
+from .kinds import KINDS, own_class
 
 InstanceLike = Instance | str | os.PathLike[str] | Mapping[str, Any]
 

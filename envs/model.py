@@ -11,8 +11,8 @@ import numpy as np
 
 from . import dynamics
 from .instance import Instance
+from .kinds import own_class
 from .loading import InstanceLike, load_instance
-from .registry import own_class
 from .tables import REWARD, WORK, Tables
 
 Own = TypeVar("Own", bound="Model", covariant=True)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .registry import Aspect
+from .kinds import Aspect
 
 WINDOW = 48  # periods shown
 CELL, LEFT, TOP = 14, 96, 28  # pixels

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from .registry import KINDS
+from .kinds import KINDS
 
 ENTRY_POINT = "turnpike_gym.envs.env:TurnpikeEnv"
 

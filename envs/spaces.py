@@ -8,8 +8,8 @@ from gymnasium import spaces
 
 from ..support.errors import InputError, quote
 from . import dynamics
+from .kinds import Aspect
 from .model import Model
-from .registry import Aspect
 from .tables import WORK
 
 

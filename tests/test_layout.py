@@ -14,7 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import turnpike_gym
-from turnpike_gym.envs.registry import KINDS
+from turnpike_gym.envs.kinds import KINDS
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["cli", "api", "agents", "analysis", "baselines", "planning", "envs", "sheets", "support"]

@@ -8,8 +8,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import turnpike_gym as tg
+from turnpike_gym.envs.kinds import KINDS, Kind
 from turnpike_gym.envs.registration import register_ids
-from turnpike_gym.envs.registry import KINDS, Kind
 
 LIKE_THE_PAPER = {"model": "kiln", "availability": 2 / 3, "firings": [2, 4]}
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ...baselines.policy import Policy
+from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...envs.picture import Picture
-from ...envs.registry import Aspect
 from ...envs.simulator import Lane
 from ...support import progress
 from ...support.randomness import global_generators, global_positions

@@ -5,9 +5,9 @@ from typing import Any
 
 from ...baselines.exact.optimum import try_optimum
 from ...baselines.policy import Policy
+from ...envs.kinds import Aspect
 from ...envs.loading import dump_instance
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...support.files import to_json
 from ..scoring.comparison import Comparison, Row
 from ..scoring.curve import CurvePoint

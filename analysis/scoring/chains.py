@@ -14,8 +14,8 @@ from ...baselines.exact.optimum import cost_floor, solve_part
 from ...baselines.load import settling_time
 from ...baselines.policy import Policy
 from ...envs.chain import event_chain
+from ...envs.kinds import Aspect
 from ...envs.model import Model, Part
-from ...envs.registry import Aspect
 from ...support import progress
 from ...support.errors import TooLargeError
 from ..adapting.examined import Examined

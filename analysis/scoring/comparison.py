@@ -9,8 +9,8 @@ from ...baselines.exact.optimum import try_optimum
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
 from ...baselines.registry import Baselines, baseline_names, make_baseline
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...support import progress
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy

@@ -13,8 +13,8 @@ from ...baselines.exact.markov import PolicyChain
 from ...baselines.exact.optimum import cost_floor, solve_optimum, try_optimum
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...envs.simulator import stream_seeds
 from ...support import progress
 from ...support.errors import InputError

@@ -13,8 +13,8 @@ from ...baselines.load import check_load, highest_load
 from ...baselines.policy import Policy
 from ...baselines.prices.supporting import price_bound
 from ...baselines.registry import Baselines
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...support.errors import InputError
 from ...support.text_table import Table
 from ..facet.hindsight import BoundReference

@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...envs.simulator import Simulator
 
 _SAMPLED_CELLS = 2**26  # values recorded at once

@@ -11,8 +11,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from .paths import Path
 
 _PHASE_BINS = 32

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...support import progress
 from ...support.errors import InputError, NoLongRunError, TooLargeError
 from ..load import check_load

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 
 
 def price_unit(model: Model) -> float:

@@ -11,8 +11,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...envs.registry import Aspect
 from ...support import progress
 from ..cache import CacheEntry
 from ..exact.optimum import Solution, cost_floor, solve_optimum

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...envs.registry import Aspect
+from ...envs.kinds import Aspect
 from ...envs.shop.model import ShopModel
 from ...support.jit import compiled
 from ..policy import Policy, RandomPolicy

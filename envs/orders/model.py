@@ -8,8 +8,8 @@ import numpy as np
 
 from ...support.errors import InputError
 from ...support.fields import Distribution
+from ..kinds import KINDS
 from ..model import Part
-from ..registry import KINDS
 from ..shop.model import ONE_FREE_UNIT, ShopModel
 from ..tables import TableBuilder, Tables
 from .instance import MAX_TIME, OrderBook

@@ -15,7 +15,8 @@ from ..timeline import merge_spans
 from .calendar import Calendar
 from .machines import spells
 from .options import LogOptions
-from .roles import LOG_ROLES, ShopValues
+from .roles import LOG_ROLES
+from .values import ShopValues
 
 MAX_STOPS = 100_000
 

@@ -31,7 +31,8 @@ from .calendar import Calendar
 from .machines import read_machines
 from .options import OrderOptions
 from .or_library import is_library_file, read_library, split_number
-from .roles import ORDER_ROLES, PRIORITY, ShopValues
+from .roles import ORDER_ROLES, PRIORITY
+from .values import ShopValues
 
 _PERIODS = (DAY, HOUR, *(k * MINUTE for k in (30, 15, 10, 6, 5, 1)))
 _URGENCY = {"low": 1, "medium": 2, "normal": 2, "high": 3, "urgent": 4, "rush": 4, "critical": 5}

@@ -20,7 +20,8 @@ from ..plan import Outage, Plan, Run, join_runs
 from .calendar import Calendar
 from .options import TimedOptions
 from .plan_writing import calendar_fields
-from .roles import PLAN_ROLES, ShopValues
+from .roles import PLAN_ROLES
+from .values import ShopValues
 
 MAX_RUNS = 100_000
 MAX_PLAN_TIME = 10**12

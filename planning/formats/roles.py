@@ -1,11 +1,6 @@
 """The columns of order books, plans and downtime logs, and the headers that they go by."""
 
-from ...sheets.cells import name_key
 from ...sheets.headers import Role, Roles
-from ...sheets.table import Columns
-from ...sheets.values import Time, Values
-from .calendar import Calendar
-from .options import TimedOptions
 
 _ID = "( ?(id|no|nr|num|number|nummer|name|code|ref|reference))?"
 _WHEN = "( (on|by|at|from))?( ?(date|time|datum|zeit|day|period|dt|timestamp)){0,2}"
@@ -20,8 +15,8 @@ _MACHINE = Role(
     kind="name",
     likely=f"(machine|mach|m c|work ?cent(er|re)|work ctr|work ?station|resource|equipment|asset"
     f"|maschinen?|arbeitsplatz|maquina){_ID}",
-    possible="((production )?line|station|cell|wc|anlage|poste|(assigned|planned"
-    f"|on) machine){_ID}",
+    possible="((production )?line|station|cell|wc|anlage|poste"
+    f"|(assigned|planned|on) machine){_ID}",
 )
 _PER = "( per( \\w+)?)?"
 _DURATION = "dur|duration|dauer|duree|duracion"
@@ -43,19 +38,17 @@ ORDER_ROLES: Roles = {
     "release": Role(
         kind="moment",
         likely="(date )?(released?|rel|ready|available|avail|earliest( start)?|arrival"
-        "|arrives|not before"
-        f"|materials? (ready|available|arrival)|freigabe|fruhester start|verfugbar ab){_WHEN}",
+        "|arrives|not before|materials? (ready|available|arrival)"
+        f"|freigabe|fruhester start|verfugbar ab){_WHEN}",
         possible=f"(start|can start|start after|received){_WHEN}|r|rj|r j",
     ),
     "due": Role(
         kind="moment",
         required=True,
         likely="(date )?((order|job) due|due|deadline|need(ed)?|required|promised?"
-        "|fallig(keit)?( am)?"
-        f"|(liefer|end)?termin|echeance|fecha de entrega){_WHEN}",
-        possible="((requested |promised )?deliver[y]?|ship|finish|complete|latest (finish"
-        "|end)|requested"
-        f"|target|liefer){_WHEN}|d|dj|d j",
+        f"|fallig(keit)?( am)?|(liefer|end)?termin|echeance|fecha de entrega){_WHEN}",
+        possible="((requested |promised )?deliver[y]?|ship|finish|complete"
+        f"|latest (finish|end)|requested|target|liefer){_WHEN}|d|dj|d j",
     ),
     "weight": Role(
         kind="number",
@@ -97,33 +90,3 @@ LOG_ROLES: Roles = {
         possible="length|down|lost|",
     ),
 }
-
-
-class ShopValues(Values):
-    """A table's cells, with times in periods and machines by one spelling."""
-
-    def __init__(self, table: Columns, options: TimedOptions) -> None:
-        super().__init__(table, options, dated=bool(options.start))
-
-    def periods(
-        self, role: str, times: list[Time | None], calendar: Calendar
-    ) -> list[float | None]:
-        """Convert a column to periods, not yet rounded."""
-        converted: list[float | None] = []
-        for index, time in enumerate(times):
-            try:
-                converted.append(None if time is None else calendar.periods(time))
-            except ValueError as error:
-                raise self.table.error(role, index, str(error)) from None
-        return converted
-
-    def machines(self) -> list[str]:
-        """Read the machines' names, taking "lathe" and "Lathe" for one machine."""
-        spelling: dict[str, str] = {}
-        given = self.names("machine", "machine")
-        names = [spelling.setdefault(name_key(name), name) for name in given]
-        respelled = [index for index, name in enumerate(names) if name != given[index]]
-        self.table.note(
-            respelled, "Took machine names that differ only in case or a final dot as one"
-        )
-        return names
