@@ -15,7 +15,6 @@ from .analysis.scoring.comparison import Comparison, all_baselines, compare_poli
 from .analysis.scoring.scorer import scoring
 from .analysis.scoring.solving import Solved, solve_model
 from .baselines.exact import mdp
-from .baselines.exact.optimum import try_optimum
 from .baselines.policy import Policy
 from .baselines.registry import Baselines, baseline_names, is_baseline, make_baseline
 from .envs.loading import preset_names
@@ -57,6 +56,12 @@ def _from_text(text: str, model: Model) -> Any:
         )
     hint = suggest(text, [*baseline_names(model), "pretrained"])
     raise InputError(f"policy {text!r} is no baseline, run folder or module:callable; {hint}")
+
+
+def _shipped(model: Model) -> Mapping[str, Policy]:
+    from .agents.runs import shipped_agents
+
+    return shipped_agents(model)
 
 
 def load_policy(
@@ -140,10 +145,7 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     For a shop too large to solve, the result is the best known policy and a sampled bound, which
     `time_limit`, in seconds, cuts short.
     """
-    model = model_of(open_instance(instance))
-    large = Baselines.of(model).stand_in and try_optimum(model) is None
-    agents = {"pretrained": load_policy("pretrained", model)} if large else {}
-    return solve_model(model, agents, time_limit)
+    return solve_model(model_of(open_instance(instance)), _shipped, time_limit)
 
 
 def evaluate(
@@ -170,7 +172,9 @@ def evaluate(
     """
     model, stack = _open(instance)
     loaded = load_policy(policy, stack or model, **options)
-    with scoring(loaded, stack, seed=seed, periods=periods, simulate=simulate) as scorer:
+    with scoring(
+        loaded, stack, seed=seed, periods=periods, simulate=simulate, agents=_shipped
+    ) as scorer:
         return scorer.evaluation
 
 
@@ -195,7 +199,9 @@ def check_facet(
     limits = validate(Thresholds, given, "thresholds")
     model, stack = _open(instance)
     loaded = load_policy(policy, stack or model, **options)
-    with scoring(loaded, stack, seed=seed, periods=periods, limits=limits) as scorer:
+    with scoring(
+        loaded, stack, seed=seed, periods=periods, limits=limits, agents=_shipped
+    ) as scorer:
         return scorer.check
 
 
@@ -229,7 +235,7 @@ def compare(
     loaded = {
         label: load_policy(policy, stack or model, **options) for label, policy in policies.items()
     }
-    return compare_policies(loaded, stack=stack, seed=seed, periods=periods)
+    return compare_policies(loaded, stack=stack, seed=seed, periods=periods, agents=_shipped)
 
 
 def train(

@@ -47,10 +47,12 @@ nav:
       - theory/model.md
       - theory/facet.md
       - theory/match-up.md
+      - theory/lookahead.md
       - theory/bounds.md
       - theory/learner.md
   - Results:
       - results/policies.md
+      - results/lookahead.md
       - results/verdicts.md
       - results/agents.md
       - results/speed.md

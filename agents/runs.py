@@ -218,11 +218,14 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     )
 
 
+def _preset_of(model: Model) -> str | None:
+    return next((name for name in preset_names() if load_model(name) == model), None)
+
+
 def pretrained(model: Model) -> Policy:
     """Return the shipped agent of a preset. Another instance may get a stand-in's."""
-    for name in preset_names():
-        if load_model(name) == model:
-            return open_run(PRETRAINED / name).policy(model)
+    if name := _preset_of(model):
+        return open_run(PRETRAINED / name).policy(model)
     if name := Baselines.of(model).stand_in:
         logging.getLogger(__name__).warning(
             f"pretrained: this instance is no preset, so it gets the agent of {name}, which is "
@@ -232,3 +235,9 @@ def pretrained(model: Model) -> Policy:
     raise InputError(
         "pretrained agents exist for the presets and for cyclic shops; use `turnpike train`"
     )
+
+
+def shipped_agents(model: Model) -> dict[str, Policy]:
+    """Return the candidates for the best policy known of a model that is too large to solve."""
+    name = _preset_of(model) or Baselines.of(model).stand_in
+    return {"pretrained": open_run(PRETRAINED / name).policy(model)} if name else {}

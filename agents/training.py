@@ -24,7 +24,15 @@ from ..support.files import to_json, write_atomic
 from .isolation import isolated
 from .learner import Learner, Tensors, prefixed, require_like, subset
 from .recipes import algorithm_name, learner_class, recipe
-from .runs import FORMAT, Run, instance_difference, load_tensors, open_run, save_tensors
+from .runs import (
+    FORMAT,
+    Run,
+    instance_difference,
+    load_tensors,
+    open_run,
+    save_tensors,
+    shipped_agents,
+)
 
 _CURVE_POINTS = 12
 
@@ -173,7 +181,9 @@ def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> T
             history, log = _learn(run)
         agent: Policy = run.policy()
         beside = yardsticks(run.model) if report else {}
-        comparison = compare_policies({run.algorithm: agent, **beside}, timed=False)
+        comparison = compare_policies(
+            {run.algorithm: agent, **beside}, timed=False, agents=shipped_agents
+        )
         own = comparison.rows[0]
         curve = _curve(run, history, log) if history and (report or tensorboard) else []
         result = {

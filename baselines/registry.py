@@ -7,6 +7,7 @@ from typing import ClassVar
 from ..envs.kinds import KINDS, Aspect, own_class
 from ..envs.model import Model
 from ..support.errors import InputError, suggest
+from .exact.optimum import try_optimum
 from .policy import Policy
 
 Makers = Mapping[str, Callable[..., Policy]]
@@ -20,7 +21,7 @@ class Baselines(Aspect):
     makers
         By name. Each takes the model, the number if its name ends in ``:N``, and ``continuous``.
     yardsticks
-        The quick ones, which a trained agent is shown beside.
+        Those that a trained agent is shown beside.
     stand_in
         The preset whose pretrained agent can act on any other instance.
     """
@@ -29,9 +30,16 @@ class Baselines(Aspect):
     yardsticks: ClassVar[tuple[str, ...]]
     stand_in: ClassVar[str | None] = None
 
-    def witnesses(self) -> dict[str, Policy]:
-        """Return good policies that need no optimum, beginning with one that always recovers."""
-        return {}
+    def applies(self, name: str) -> bool:
+        """Tell whether the model is within a baseline's limits on size."""
+        return name != "optimal" or try_optimum(self.model) is not None
+
+    def witnesses(self, seconds: float | None = None) -> list[str]:
+        """Name good baselines that need no optimum, beginning with one that always applies.
+
+        `seconds` is about the time that there is to try them.
+        """
+        return []
 
 
 def baseline_names(model: Model) -> list[str]:

@@ -62,7 +62,8 @@ def check_window(model: Model, periods: int) -> None:
     if periods * model.n_items > MAX_CELLS:
         raise TooLargeError(
             f"a linear program of {periods:,} periods and {model.n_items:,} items is past the "
-            f"limit of {MAX_CELLS:,} periods times items; use a dispatching rule such as atc"
+            f"limit of {MAX_CELLS:,} periods times items; the dispatching rules, such as atc "
+            "and edd, still apply"
         )
 
 

@@ -94,7 +94,8 @@ def main() -> None:
         workers = start_worker(old), start_worker(new)
         for name, job in JOBS.items():
             rounds = STEPPING_ROUNDS if job[0] == "step" else options.rounds
-            turns = [[run(job) for run in workers] for _ in range(rounds)]
+            orders = [1 if k % 2 else -1 for k in range(rounds)]  # each goes first in turn
+            turns = [[run(job) for run in workers[::way]][::way] for way in orders]
             for part in turns[0][0] if turns else ():
                 then, now = (min(turn[tree][part] for turn in turns) for tree in (0, 1))
                 rows.append([name + part, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"])

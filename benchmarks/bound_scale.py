@@ -17,17 +17,18 @@ from time import process_time
 
 import numpy as np
 
+from turnpike_gym import load_policy
 from turnpike_gym.baselines.bounds import lower_bound
 from turnpike_gym.baselines.bounds.estimate import ROUNDS
 from turnpike_gym.baselines.bounds.paths import sample_paths
 from turnpike_gym.baselines.bounds.relaxation import certified_value, relax
-from turnpike_gym.baselines.shop.lp_policies import MatchUpPolicy, RollingLpPolicy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.baselines.window import Window, WindowProgram
 from turnpike_gym.envs.model import Model, load_model
 from turnpike_gym.envs.shop.generator import generate_shop
 from turnpike_gym.envs.simulator import Simulator, stream_seeds
 
+PLANNERS = "lookahead", "match-up", "rolling-lp", "timetable-match-up"
 SHOPS = {
     "plant": "plant",
     "ten times": generate_shop(
@@ -36,15 +37,19 @@ SHOPS = {
 }
 
 
-def decisions(kind: type, model: Model) -> str:
-    """Time a planner on states that a rule leads to, with the warm starts it has to set up."""
-    rule = DispatchingRule(model, "atc")
-    simulator = Simulator(model, stream_seeds("evaluation", 0, 4800 // model.n_items))
-    for _ in range(5 * model.cycle + model.cycle // 2):
+def decisions(name: str, model: Model) -> str:
+    """Time single decisions on states that a rule leads to, after others to set a planner up."""
+    rule, policy, states = DispatchingRule(model, "atc"), load_policy(name, model), []
+    simulator = Simulator(model, stream_seeds("evaluation", 0, max(2, 288 // model.n_items)))
+    for _ in range(6 * model.cycle):
+        states.append(simulator.observe())
         simulator.work(rule.work(simulator.states))
-    policy, began = kind(model), process_time()
-    policy.work(simulator.states)
-    return f"{(process_time() - began) / simulator.size * 1e3:,.0f} ms a decision"
+    first, *others = np.swapaxes(states[-model.cycle :], 0, 1)
+    policy.predict(first)
+    timed, began = np.vstack(others), process_time()
+    for observation in timed:
+        policy.predict(observation)
+    return f"{(process_time() - began) / len(timed) * 1e3:,.1f} ms a decision"
 
 
 def one_window(model: Model) -> str:
@@ -77,8 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true")
     jobs = {
-        "rolling-lp": partial(decisions, RollingLpPolicy),
-        "match-up": partial(decisions, MatchUpPolicy),
+        **{name: partial(decisions, name) for name in PLANNERS},
         "one window in hindsight": one_window,
         "lower bound": partial(bound, None if parser.parse_args().full else 30),
     }

@@ -3,7 +3,7 @@
 import sys
 
 from turnpike_gym import compare
-from turnpike_gym.analysis.reports.wording import comparison_table
+from turnpike_gym.analysis.reports.wording import comparison_table, way_back_table
 from turnpike_gym.cli.common import working
 from turnpike_gym.support.text_table import Table
 
@@ -15,6 +15,7 @@ PRESETS = [
     "three-items",
     "crew",
     "line",
+    "workshop",
     "plant",
 ]
 COLUMNS = ["policy", "cost per period", "gap", "verdict"]
@@ -24,10 +25,11 @@ if __name__ == "__main__":
         with working():
             comparison = compare(name)
         header, rows = comparison_table(comparison)
+        bounded = comparison.rows[0].evaluation.reference_kind == "lower bound"
         shown = [
             k
             for k, title in enumerate(header)
-            if title in COLUMNS or (name == "plant" and "minus" in title)
+            if title in COLUMNS or (bounded and "minus" in title)
         ]
         costs = [row.evaluation.average_cost for row in comparison.rows]
         ranked = [
@@ -36,3 +38,5 @@ if __name__ == "__main__":
         ]
         table = Table([header[k] for k in shown], ranked)
         print(f"## {name}\n\n`turnpike compare {name}`\n\n{table.markdown()}", flush=True)
+        if name == "crew" and (way_back := way_back_table(comparison)):
+            print(f"The cost of the way back:\n\n{way_back.markdown()}", flush=True)

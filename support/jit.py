@@ -52,6 +52,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, **_NO_ALLOCATION)
 
 
+def scan(function: Callable[..., Any]) -> Any:
+    """Compile a `kernel` on finite numbers, whose sums and maxima may be taken in any order."""
+    return _compile(function, fastmath=True, **_NO_ALLOCATION)
+
+
 def stage(function: Callable[..., Any]) -> Any:
     """Compile a part of a `kernel`. Python cannot call it, which saves compiling its wrapper."""
     options: dict[str, Any] = {**_OPTIONS, **_NO_ALLOCATION, "no_cpython_wrapper": True}

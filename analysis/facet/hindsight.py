@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
 
 import numpy as np
 
@@ -18,24 +17,24 @@ from ...baselines.bounds import Bound
 from ...baselines.bounds.estimate import ROUNDS
 from ...baselines.bounds.paths import Hindsight, path_of
 from ...baselines.bounds.relaxation import item_tolls, price_drift, relax
-from ...baselines.cache import CacheEntry, source_digest
+from ...baselines.cache import CacheEntry
 from ...baselines.exact.optimum import cost_floor
-from ...baselines.registry import Baselines
+from ...baselines.policy import Policy
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
 from ..running.costs import Sample
-from ..running.evaluation import Evaluation, Gauge
+from ..running.evaluation import Evaluation, Gauge, relative
 from ..running.rollouts import Estimate, begin, path, whole_cycles
 from ..running.stability import transient
 from .reference import Reference, Request
+from .rival import SOURCE, Agents, best_known, no_agents
 from .tally import Judged, Tally
 from .value_loss import Quote, period_loss
-from .verdict import Decision, Evidence, Thresholds, decide
+from .verdict import Decision, Evidence, Thresholds, beaten, decide
 
 _SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
 _RECORDED_VALUES = 2**25  # of states, at once
 _GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
-_SOURCE = source_digest(Path(__file__).parents[1])  # the slack depends on this layer's code too
 
 
 def episode_loss(
@@ -62,47 +61,72 @@ def episode_loss(
 
 
 class BoundReference(Reference):
-    """A policy is rejected only where it loses more than a baseline does, by more than the limit.
+    """The bound gives the upper end of a gap, and the best policy known the lower end.
 
     Costs are read off the losses, which vary far less, since cost and bound share their events.
     """
 
-    def __init__(self, model: Model, bound: Bound) -> None:
-        self.model, self.bound = model, bound
+    def __init__(self, model: Model, bound: Bound, agents: Agents = no_agents) -> None:
+        self.model, self.bound, self._agents = model, bound, agents
         self.gauge = Gauge(model=model, value=bound.value, kind="lower bound")
+        self._losses: dict[tuple, np.ndarray] = {}
 
     @cached_property
-    def slack(self) -> float:
-        """A good baseline's loss. The optimal policy's, which is the slack, is no larger."""
-        entry = CacheEntry(self.model, "slack", _SOURCE, float(self.bound.estimate))
-        if kept := entry.read():
-            return float(kept["slack"])
-        witnesses = Baselines.of(self.model).witnesses().values()
-        slack = min((self._usual(Request(w)).total.high for w in witnesses), default=np.inf)
-        entry.write({"slack": np.array(slack)})
-        return slack
+    def rival(self) -> tuple[str, Policy]:
+        return best_known(self.model, self._agents)
 
     def starts(self) -> dict[str, np.ndarray]:
         return {"empty start": np.zeros(self.model.n_items), **self.model.far_starts()}
 
-    def _usual(self, asked: Request) -> Tally:
-        budget = budget_for(asked.policy, asked.periods, _SHARE_OF_EVALUATION)
+    def _usual(self, asked: Request, budget: Budget) -> Tally:
         return self.measure(asked, dict([*self.starts().items()][:1]), budget)[0]
 
-    def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
-        tally, bound = self._usual(asked), self.bound
-        loss, count, statistics = tally.total, tally.budget.counted, asked.policy.summary()
-        cost = bound.estimate + loss.mean
-        half = math.hypot(loss.high - loss.mean, 1.96 * bound.standard_error)
+    def _rival_losses(self, seed: int, budget: Budget) -> np.ndarray:
+        """Return the rival's loss in as many of a budget's episodes as it can afford."""
+        name, policy = self.rival
+        affordable = budget_for(policy, None, _SHARE_OF_EVALUATION).counted // budget.length
+        budget = budget._replace(episodes=min(budget.episodes, max(8, affordable)))
+        if (key := (name, seed, *budget)) not in self._losses:
+            entry = CacheEntry(self.model, "rival", SOURCE, self.bound.sampled, key)
+            if (kept := entry.read()) is None:
+                kept = {"losses": self._usual(Request(policy, seed), budget).loss.sum(axis=1)}
+                entry.write(kept)
+            self._losses[key] = kept["losses"]
+        return self._losses[key]
+
+    def _cost(self, loss: Estimate) -> Estimate:
+        cost = self.bound.sampled + loss.mean
+        half = math.hypot(loss.high - loss.mean, 1.96 * self.bound.standard_error)
+        return Estimate(mean=cost, low=cost - half, high=cost + half)
+
+    def _excess(self, loss: Estimate) -> Estimate:
+        """Return the cost above the bound: the loss, or less where cuts prove a higher bound."""
+        over_cuts = Estimate._make(cost - self.bound.proven for cost in self._cost(loss))
+        return min(loss, over_cuts, key=lambda excess: excess.high)
+
+    def _behind(self, seed: int, usual: Tally) -> tuple[Estimate, Estimate]:
+        """Return the cost above the rival's on the same events, and the rival's loss."""
+        other = self._rival_losses(seed, usual.budget)
+        return Estimate.of(usual.loss.sum(axis=1)[: len(other)] - other), Estimate.of(other)
+
+    def against_bound(self, asked: Request) -> tuple[Evaluation, Tally]:
+        """Simulate the cost, with a gap of which only the upper end means anything."""
+        tally = self._usual(asked, budget_for(asked.policy, asked.periods, _SHARE_OF_EVALUATION))
+        bound, count = self.bound, tally.budget.counted
         result = self.gauge.evaluation(
-            Estimate(mean=cost, low=cost - half, high=cost + half),
-            loss,
+            self._cost(tally.total),
+            self._excess(tally.total),
             f"simulated for {count:,} periods, paired with a {bound.confidence:.0%} lower bound",
-            statistics=statistics,
-            sample=Sample(costs=bound.estimate + tally.loss.sum(axis=1), periods=count),
+            statistics=asked.policy.summary(),
+            sample=Sample(costs=bound.sampled + tally.loss.sum(axis=1), periods=count),
         )
-        optimum = max(bound.estimate + min(self.slack, loss.high), 1e-300)  # at most
-        span = result.gap_ci95 and (max(loss.low - self.slack, 0) / optimum, result.gap_ci95[1])
+        return result, tally
+
+    def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
+        result, tally = self.against_bound(asked)
+        behind, rival = self._behind(asked.seed, tally)
+        least = max(behind.low, 0) / max(self._cost(rival).high, 1e-300)
+        span = result.gap_ci95 and (min(least, result.gap_ci95[1]), result.gap_ci95[1])
         return replace(result, gap_ci95=span), [tally]
 
     def budget(self, asked: Request) -> Budget:
@@ -131,23 +155,33 @@ class BoundReference(Reference):
                     blame=np.diff(loss, axis=0, append=0),
                 )
 
-    def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
-        """All of the slack may explain a loss, or a period off the facet, or none of it."""
-        _, slack = self.proof(tallies[0])
+    def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
+        """The slack of the prices may explain any loss that the rival has too."""
+        usual, limits = tallies[0], asked.limits or Thresholds()
+        (behind, rival), name = self._behind(asked.seed, usual), self.rival[0]
+        culprit = "before its loss rises most, {}".format
+        if reason := beaten(behind, self._cost(rival).high, name, limits):
+            return Decision(False, f"{reason}; {culprit(usual.worst)}")
         evidence = [
             Evidence(
                 start=tally.start,
-                excess=tally.total._replace(low=tally.total.low - (1 + limits.max_loss) * slack),
+                excess=tally.total._replace(
+                    low=tally.total.low - rival.high * (1 + limits.max_loss)
+                ),
                 off_facet=Estimate.of(tally.off)._replace(low=0.0),
-                culprit=partial("before its loss rises most, {}".format, tally.worst),
+                culprit=partial(culprit, tally.worst),
             )
             for tally in tallies
         ]
+        most = self._excess(usual.total).high
+        share = relative(most, self.bound.value, self.model)
+        within = f"{most:.4g} a period" if share is None else f"{share:.1%}"
         doubt = (
-            f"the prices may miss the optimum by {slack:.4g} a period, which could explain the "
-            "loss; the loss is an upper bound on the policy's excess cost"
+            f"it is proven to be within {within} of optimal, and the best policy known ({name}) "
+            "is not shown to beat it by more than the limit"
         )
         return decide(evidence, limits, max(self.bound.value, cost_floor(self.model)), doubt)
 
-    def proof(self, usual: Tally) -> tuple[float, float]:
-        return self.bound.value, min(usual.total.high, self.slack)
+    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
+        losses = usual.total, self._behind(asked.seed, usual)[1]
+        return self.bound.value, min(self._excess(loss).high for loss in losses)

@@ -55,11 +55,11 @@ class Reference(ABC):
         """Run the policy from each row of `positions`, under the prices."""
 
     @abstractmethod
-    def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
+    def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
         """Decide, with an allowance for the slack of the prices."""
 
     @abstractmethod
-    def proof(self, usual: Tally) -> tuple[float, float]:
+    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
         """Return the bound that the prices prove, and the most by which it misses the optimum."""
 
     def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:
@@ -88,9 +88,9 @@ class Reference(ABC):
         """Run the starts that are not `done`, and see whether the policy ends on the facet."""
         starts = dict(list(self.starts().items())[len(done) :])
         tallies = done + self.measure(asked, starts, self.budget(asked))
-        decision = self.weigh(tallies, asked.limits or Thresholds())
+        decision = self.weigh(asked, tallies)
         usual, results = tallies[0], [tally.result() for tally in tallies]
-        bound, slack = self.proof(usual)
+        bound, slack = self.proof(asked, usual)
         return FacetCheck(
             converged=decision.converged,
             note=decision.note,

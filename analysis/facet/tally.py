@@ -25,9 +25,10 @@ class Judged(NamedTuple):
     off: np.ndarray  # whether the period is off the facet
     blame: np.ndarray  # by item or for all: how much the decision is to blame for the loss
     # Where a turnpike runs beside the policy: two estimates of the excess cost, on the last axis,
-    # and whether their positions differ.
+    # whether their positions differ, and each episode's cost of the way back so far.
     excess: np.ndarray | None = None
     apart: np.ndarray | None = None
+    way_back: np.ndarray | None = None
 
 
 class Tally:
@@ -50,6 +51,7 @@ class Tally:
         self.work: list[np.ndarray] = []
         self.worst, self._most_blame = "", -np.inf
         self._apart_until: np.ndarray | None = None
+        self._way_back: np.ndarray | None = None
         self._rng = np.random.default_rng(0)
 
     def add(self, run: Judged) -> None:
@@ -58,6 +60,7 @@ class Tally:
             until = (run.apart * (now + 1)[:, None]).max(axis=0)
             earlier = 0 if self._apart_until is None else self._apart_until
             self._apart_until = np.maximum(earlier, until)
+        self._way_back = run.way_back
         if not (counted := budget.counts(now)).any():
             return
         totals = self.loss, self.off, self.distance, self.excess
@@ -83,8 +86,9 @@ class Tally:
 
     def result(self) -> StartResult:
         result = StartResult(self.start, value_loss=self.total, off_facet=Estimate.of(self.off))
-        if self._apart_until is None:
+        if self._apart_until is None or self._way_back is None:
             return result
         matched = self._apart_until <= self.budget.warm_up
         time = float(self._apart_until[matched].mean()) if matched.mean() >= 0.5 else None
-        return replace(result, match_up_time=time, matched=float(matched.mean()))
+        way_back = Estimate.of(self._way_back)
+        return replace(result, match_up_time=time, matched=float(matched.mean()), way_back=way_back)

@@ -31,6 +31,7 @@ from .reference import Reference, Request
 from .tally import Judged, Tally
 from .value_loss import PriceTracker, facet_width, price_slack, turnpike_start
 from .verdict import Decision, Evidence, Thresholds, decide
+from .way_back import WayBack
 
 _LONGEST_TRANSIENT = 4  # times the usual one
 
@@ -144,7 +145,9 @@ class TurnpikeReference(Reference):
 
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, _) = self.model, budget
+        back = WayBack(model, positions, asked.seed, budget)
         for run in trace(asked.policy, positions, episodes, budget.periods, asked.seed, warm_up):
+            way_back = back.add(run.own, run.turnpike, run.apart)
             own, regret = run.own, np.zeros(run.excess.shape)
             counted = np.broadcast_to(budget.counts(own.periods)[:, None], regret.shape)
             if counted.any():
@@ -165,9 +168,10 @@ class TurnpikeReference(Reference):
                     blame=(excess[at] @ [1e-9, 1])[..., None],
                     excess=excess[at],
                     apart=run.apart[at],
+                    way_back=way_back[at[1]],
                 )
 
-    def weigh(self, tallies: list[Tally], limits: Thresholds) -> Decision:
+    def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
         """The prices may miss a rare cost that the regrets show, so the larger figure counts."""
         evidence = [
             Evidence(
@@ -180,14 +184,14 @@ class TurnpikeReference(Reference):
         ]
         scale = max(self.optimum.cost, 1e-2 * cost_floor(self.model))
         doubt = "an interval straddles its limit; more periods would settle it"
-        return decide(evidence, limits, scale, doubt)
+        return decide(evidence, asked.limits or Thresholds(), scale, doubt)
 
     def _culprit(self, tally: Tally) -> str:
         visits = sampled_visits(self.model, np.vstack(tally.states), np.vstack(tally.work))
         losses = worst_states(self.optimum, visits)
         return losses[0].sentence if losses else tally.worst
 
-    def proof(self, usual: Tally) -> tuple[float, float]:
+    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
         return price_bound(self.model), price_slack(self.model)
 
     def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:

@@ -27,6 +27,10 @@ class StartResult:
     `match_up_time` is the mean period from which the position equals the turnpike's, over the
     share `matched` of episodes in which that period falls within the transient. It is None if
     those are fewer than half.
+
+    `way_back` is the total cost above that of the optimal policy from the same start, up to the
+    period in which both are on the turnpike or, failing that, to the end of the transient. It is
+    None where the optimum is not known.
     """
 
     start: str
@@ -34,11 +38,13 @@ class StartResult:
     off_facet: Estimate
     match_up_time: float | None = None
     matched: float | None = None
+    way_back: Estimate | None = None
 
     def as_dict(self) -> dict[str, Any]:
         plain = asdict(self)
-        for name in ("value_loss", "off_facet"):
-            plain[name], plain[f"{name}_ci95"] = plain[name][0], plain[name][1:]
+        for name in ("value_loss", "off_facet", "way_back"):
+            figure = plain[name]
+            plain[name], plain[f"{name}_ci95"] = figure and figure[0], figure and figure[1:]
         return plain
 
 
@@ -56,8 +62,8 @@ class FacetCheck:
     exact
         Whether those three are exact. The figures in `starts` are always estimates.
     lower_bound, slack
-        The bound that the prices prove, and the most by which it may miss the optimum. The value
-        loss is the policy's excess cost plus the true slack.
+        A bound on the optimum, and the most by which it may miss it. The value loss is the
+        policy's excess cost plus what the prices miss.
     match_up_time
         That of the start from a deep backlog.
     by_item, by_machine
@@ -136,3 +142,14 @@ def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: st
         note = "from every start, the loss and the share off the facet are within their limits"
         return Decision(True, note)
     return Decision(None, doubt)
+
+
+def beaten(behind: Estimate, rival_cost: float, rival: str, limits: Thresholds) -> str | None:
+    """Say so if a policy is `behind` another by more than the limit. The optimum is no dearer."""
+    allowed = limits.max_loss * rival_cost
+    if behind.low <= allowed + 1e-9 * rival_cost:
+        return None
+    return (
+        f"on the same events it costs {behind.mean:.4g} a period more than {rival}, and at least "
+        f"{behind.low:.4g}; {allowed:.4g} is allowed"
+    )

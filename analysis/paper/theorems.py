@@ -13,6 +13,7 @@ from ...envs.model import Model, load_model
 from ..facet.turnpike import trace
 from .figures import Finding, finding
 from .theorem_match_up import SHARED_BACKLOG, SHARED_SHOP, match_up_premium, random_disruption
+from .theorem_random_shops import random_shop_findings
 
 _TOLERANCE = 1e-6
 _TREE_DEPTH, _STARTS, _EPISODES, _SHOPS = 9, 20, 8, 60
@@ -155,8 +156,8 @@ def _theorem_3(seed: int) -> list[Finding]:
             "the same holds under any convex constraints (the remark after the theorem)",
             shared,
             shared < _TOLERANCE,
-            "a small shop is a counterexample, so match-up tries later times where machines share "
-            "resources",
+            "a small shop is a counterexample, so timetable-match-up tries later times where "
+            "machines share resources",
         ),
     ]
 
@@ -164,4 +165,10 @@ def _theorem_3(seed: int) -> list[Finding]:
 def check_theorems(seed: int = 0) -> list[Finding]:
     """Return one record for each claim: `figure`, `paper`, `computed`, `agrees` and `note`."""
     approach = [_theorem_2(name, seed) for name in ("paper", "two-items")]
-    return [_theorem_1(), *approach, *_corollary_1(), *_theorem_3(seed)]
+    return [
+        _theorem_1(),
+        *approach,
+        *_corollary_1(),
+        *_theorem_3(seed),
+        *random_shop_findings(seed),
+    ]

@@ -24,6 +24,10 @@ class Report(Aspect):
         """Show how a trained agent acts."""
         yield from ()
 
+    def recovery(self) -> Iterator[Section]:
+        """Show how the model matches up after a disruption."""
+        yield from ()
+
 
 def _instance_text(model: Model) -> str:
     return to_json(dump_instance(model.instance))
@@ -38,6 +42,15 @@ def _where_it_loses(model: Model, row: Row, subject: str) -> Iterator[Section]:
         yield Section(
             f"Value loss of {subject} by machine and item", text, wording.split_table(row.facet)
         )
+
+
+def _way_back(comparison: Comparison) -> Iterator[Section]:
+    if table := wording.way_back_table(comparison):
+        text = (
+            "The total cost above that of the optimal policy from the same start, until both are "
+            "on the turnpike or the transient ends. Estimated, with 95% intervals."
+        )
+        yield Section("The cost of the way back", text, table)
 
 
 def run_report(
@@ -77,6 +90,7 @@ def run_report(
             distance,
         )
     )
+    sections += [*_way_back(comparison), *Report.of(model).recovery()]
     sections += _where_it_loses(model, row, "the agent")
     headline = {
         "cost": wording.cost_text(result),
@@ -103,6 +117,7 @@ def comparison_report(comparison: Comparison) -> str:
             image=plot(0.9 + 0.3 * len(rows), plots.gap_bars, comparison),
         ),
     ]
+    sections += [*_way_back(comparison), *Report.of(model).recovery()]
     for row in rows:
         sections += _where_it_loses(model, row, row.policy)
     first = rows[0]

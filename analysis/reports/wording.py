@@ -7,6 +7,7 @@ from ...support.text_table import Table
 from ..facet.verdict import FacetCheck
 from ..running.evaluation import Evaluation
 from ..running.losses import Loss
+from ..running.rollouts import Estimate
 from ..scoring.comparison import Comparison
 
 
@@ -44,25 +45,31 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
 
 
+def _estimate(figure: Estimate | None, digits: int = 6) -> str:
+    return number(figure and figure.mean, figure and figure[1:], digits)
+
+
+def _filled(columns: Mapping[str, list[str]]) -> Table:
+    """Leave out the columns that hold nothing."""
+    kept = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    return Table(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
 def comparison_table(comparison: Comparison) -> Table:
-    """One row per policy. Columns that hold nothing are left out."""
+    """One row per policy."""
     rows = comparison.rows
     in_all = rows[0].evaluation.reference_kind == "plan"
     columns = {
         "policy": [row.policy for row in rows],
         "total cost" if in_all else "cost per period": [cost_text(row.evaluation) for row in rows],
         "over the plan" if in_all else "gap": [gap_text(row.evaluation) for row in rows],
-        f"cost minus {rows[0].versus}": [
-            number(row.difference and row.difference.mean, row.difference and row.difference[1:], 4)
-            for row in rows
-        ],
+        f"cost minus {rows[0].versus}": [_estimate(row.difference, 4) for row in rows],
         "value loss": [number(row.facet.value_loss, row.facet.value_loss_ci95, 4) for row in rows],
         "off the facet": [percent(row.facet.off_facet) for row in rows],
         "verdict": [row.facet.verdict for row in rows],
         "decision": [duration(row.decision_time) if row.decision_time else "-" for row in rows],
     }
-    kept = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
-    return Table(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+    return _filled(columns)
 
 
 def comparison_note(comparison: Comparison) -> str:
@@ -87,18 +94,26 @@ def loss_table(losses: Sequence[Loss]) -> Table:
 
 
 def start_table(check: FacetCheck) -> Table:
+    starts = check.starts
+    columns = {
+        "start": [start.start for start in starts],
+        "value loss": [_estimate(start.value_loss) for start in starts],
+        "off the facet": [percent(start.off_facet.mean, start.off_facet[1:]) for start in starts],
+        "match-up time": [number(start.match_up_time, digits=4) for start in starts],
+        "episodes matched": [percent(start.matched) for start in starts],
+        "cost of the way back": [_estimate(start.way_back) for start in starts],
+    }
+    return _filled(columns)
+
+
+def way_back_table(comparison: Comparison) -> Table | None:
+    """One row per policy, and a column for each start away from the turnpike."""
+    rows = [row for row in comparison.rows if any(start.way_back for start in row.facet.starts)]
+    if not rows:
+        return None
     return Table(
-        ["start", "value loss", "off the facet", "match-up time", "episodes matched"],
-        [
-            [
-                start.start,
-                number(start.value_loss.mean, start.value_loss[1:]),
-                percent(start.off_facet.mean, start.off_facet[1:]),
-                number(start.match_up_time, digits=4),
-                percent(start.matched),
-            ]
-            for start in check.starts
-        ],
+        ["policy", *(f"from the {start.start}" for start in rows[0].facet.starts[1:])],
+        [[row.policy, *(_estimate(s.way_back) for s in row.facet.starts[1:])] for row in rows],
     )
 
 

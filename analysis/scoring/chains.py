@@ -68,15 +68,40 @@ def tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
     return table
 
 
-def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndarray) -> None:
-    """Require the table to say what the policy did in its trial, and says when asked again."""
-    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.items]
+def _look_up(grid: Grid, table: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the states that are on a grid, and return a table's work in them."""
     depth = grid.depth(states)
     inside = ((depth >= 0) & (depth <= grid.caps)).all(axis=1)
     listed = table[grid.chain.index(states[inside]), depth[inside].astype(int) @ grid.strides]
+    return inside, grid.actions[listed]
+
+
+class Tabulated(Policy):
+    """A policy with no memory, which is asked again only about states that its chains lack."""
+
+    def __init__(self, policy: Policy, chains: list[PolicyChain]) -> None:
+        super().__init__(policy.model)
+        self._policy, self._chains, self.effort = policy, chains, policy.effort
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        work = np.zeros((len(states), self.model.n_items))
+        known = (states[:, self.model.position] % 1 == 0).all(axis=1)
+        for chain in self._chains:
+            inside, listed = _look_up(chain.grid, chain.table, states[:, chain.part.fields])
+            work[np.ix_(inside, chain.part.items)] = listed
+            known &= inside
+        if not known.all():
+            work[~known] = self._policy.work(states[~known])
+        return work
+
+
+def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndarray) -> None:
+    """Require the table to say what the policy did in its trial, and says when asked again."""
+    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.items]
+    inside, listed = _look_up(grid, table, states)
     rng = np.random.default_rng(0)
     events, cells = (rng.integers(size, size=2_000) for size in table.shape)
-    agrees = np.array_equal(grid.actions[listed], work[inside])
+    agrees = np.array_equal(listed, work[inside])
     if not agrees or np.any(_ask(policy, part, grid, events, cells) != table[events, cells]):
         policy.distrust("the policy is not a fixed function of the observation: it left its table")
         raise NotExact(policy.doubt)

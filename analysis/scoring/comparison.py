@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...baselines.exact.optimum import try_optimum
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
 from ...baselines.registry import Baselines, baseline_names, make_baseline
@@ -15,7 +14,8 @@ from ...support import progress
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
 from ..adapting.stack import Stack
-from ..facet.verdict import FacetCheck, Thresholds
+from ..facet.rival import Agents, no_agents
+from ..facet.verdict import FacetCheck, Thresholds, beaten
 from ..running.evaluation import Evaluation
 from ..running.rollouts import Estimate, begin
 from .scorer import Scorer, scoring
@@ -68,7 +68,7 @@ class LineUp(Aspect):
 
     def names(self) -> list[str]:
         names = [name for name in baseline_names(self.model) if ":" not in name]
-        return [name for name in names if name != "optimal" or try_optimum(self.model)]
+        return [name for name in names if Baselines.of(self.model).applies(name)]
 
 
 def all_baselines(model: Model) -> list[str]:
@@ -78,12 +78,13 @@ def all_baselines(model: Model) -> list[str]:
 
 
 def yardsticks(model: Model) -> dict[str, Policy]:
-    """Return the quick analytic policies that a trained agent is shown beside."""
+    """Return the analytic policies that a trained agent is shown beside."""
     shown = Baselines.of(model).yardsticks
     names = [name for name in all_baselines(model) if name.partition(":")[0] in shown]
     policies = {name: make_baseline(name, model) for name in names}
     for policy in policies.values():
-        policy.effort = 0.2  # they are context, and their costs are exact wherever that is possible
+        # They are context, and their costs are exact wherever that is possible.
+        policy.effort = min(policy.effort, 0.2)
     return policies
 
 
@@ -101,6 +102,20 @@ def _difference(own: Evaluation, other: Evaluation) -> Estimate | None:
     first, second = own.sample.costs, other.sample.costs
     shared = min(len(first), len(second))
     return Estimate.of(first[:shared] - second[:shared])
+
+
+def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:
+    """Set a row against the cheapest. Without an optimum, that may sharpen its gap and verdict."""
+    result, facet, behind = row.evaluation, row.facet, _difference(row.evaluation, best.evaluation)
+    if result.reference_kind == "lower bound" and behind and best.evaluation.ci95:
+        dearest = max(best.evaluation.ci95[1], 1e-300)
+        if span := result.gap_ci95:
+            least = min(max(span[0], behind.low / dearest), span[1])
+            result = replace(result, gap_ci95=(least, span[1]))
+        if facet.converged is None and (reason := beaten(behind, dearest, best.policy, limits)):
+            note = f"{reason}; before its loss rises most, {culprit}"
+            facet = replace(facet, converged=False, note=note)
+    return replace(row, evaluation=result, facet=facet, versus=best.policy, difference=behind)
 
 
 def decision_time(scorer: Scorer) -> float | None:
@@ -126,13 +141,15 @@ def compare_policies(
     seed: int = 0,
     periods: int | None = None,
     timed: bool = True,
+    agents: Agents = no_agents,
 ) -> Comparison:
     """Evaluate and check policies of one instance. `stack` is the environment that was named."""
-    rows, limits = [], Thresholds()
+    rows, culprits, limits = [], [], Thresholds()
+    options = {"seed": seed, "periods": periods, "limits": limits, "agents": agents}
     with progress.task("Scoring policies", len(policies)) as update:
         for name, policy in policies.items():
             update(len(rows), name)
-            with scoring(policy, stack, seed=seed, periods=periods, limits=limits) as scorer:
+            with scoring(policy, stack, **options) as scorer:
                 row = Row(
                     policy=name,
                     evaluation=scorer.evaluation,
@@ -142,11 +159,9 @@ def compare_policies(
                     decision_time=decision_time(scorer) if timed else None,
                 )
             rows.append(row)
+            culprits.append(scorer.culprit)
     # The upper end of the interval, so that a short lucky run does not become the yardstick.
     most = [(row.evaluation.ci95 or (0, float("inf")))[1] for row in rows]
     best = next(row for row, cost in zip(rows, most, strict=True) if cost <= min(most) * (1 + 1e-9))
-    rows = [
-        replace(row, versus=best.policy, difference=_difference(row.evaluation, best.evaluation))
-        for row in rows
-    ]
+    rows = [_beside(best, *pair, limits) for pair in zip(rows, culprits, strict=True)]
     return Comparison(model=next(iter(policies.values())).model, rows=rows)

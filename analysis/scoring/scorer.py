@@ -29,6 +29,7 @@ from ..adapting.subclass import is_ours
 from ..adapting.trial import borrowed, examine
 from ..facet.hindsight import BoundReference
 from ..facet.reference import Reference, Request
+from ..facet.rival import Agents, no_agents
 from ..facet.tally import Tally
 from ..facet.turnpike import TurnpikeReference
 from ..facet.verdict import FacetCheck, Thresholds
@@ -37,7 +38,7 @@ from ..running.evaluation import Evaluation, Gauge
 from ..running.losses import exact_visits, worst_states
 from ..running.rollouts import Estimate
 from ..running.stability import Unstable, fails_to_recover
-from .chains import Chains, NotExact, policy_chains
+from .chains import Chains, NotExact, Tabulated, policy_chains
 from .changed import play_as_it_is
 from .curve import CurvePoint, short_run
 
@@ -56,6 +57,8 @@ class Scorer(Aspect):
         The policy as it was given, and the request with the policy as it is run.
     remarks
         What the method should mention.
+    agents
+        Candidates for the best policy known, where the optimum is not.
     change
         How the environment changes the problem, once that has been seen.
     """
@@ -65,6 +68,7 @@ class Scorer(Aspect):
     def __init__(self, model: Model, asked: Request, simulate: bool = False) -> None:
         self.model, self.given, self.asked, self.simulate = model, asked.policy, asked, simulate
         self.remarks: list[str] = []
+        self.agents: Agents = no_agents
         self.change: str | None = None
 
     @cached_property
@@ -106,11 +110,17 @@ class Scorer(Aspect):
     def reference(self) -> Reference:
         if optimum := try_optimum(self.model):
             return TurnpikeReference(optimum, self._check_share())
-        return BoundReference(self.model, lower_bound(self.model))
+        return BoundReference(self.model, lower_bound(self.model), self.agents)
 
     @property
     def gauge(self) -> Gauge:
         return self.reference.gauge
+
+    @property
+    def culprit(self) -> str:
+        """The decision that is most to blame, where a simulation has shown one."""
+        _, tallies = vars(self).get("_estimate", (None, []))
+        return tallies[0].worst if tallies else ""
 
     def may_be_exact(self) -> bool:
         """Tell whether the policy could get an exact cost on this model."""
@@ -170,7 +180,11 @@ class Scorer(Aspect):
     def _check(self, limits: Thresholds) -> FacetCheck:
         chains, reference = self._chains(), self.reference
         shared = not chains and not next(iter(reference.starts().values())).any()
-        check = reference.check(self.asked, self._estimate[1] if shared else [])
+        asked, policy = self.asked, self.asked.policy
+        # A user's policy is run for real, and so is one that keeps something through an episode.
+        if chains and policy is self.given and type(policy).start_episodes is Policy.start_episodes:
+            asked = replace(asked, policy=Tabulated(policy, chains))
+        check = reference.check(asked, self._estimate[1] if shared else [])
         if chains and check.converged is not False and (objection := self._objection(limits)):
             return replace(check, converged=False, note=objection)
         if not chains and check.converged and (doubt := reference.blind_spot(self.asked, limits)):
@@ -239,6 +253,7 @@ def scoring(
     periods: int | None = None,
     simulate: bool = False,
     limits: Thresholds | None = None,
+    agents: Agents = no_agents,
 ) -> Iterator[Scorer]:
     """Make a policy ready. A user's has its trial, and is left as it was found.
 
@@ -251,7 +266,7 @@ def scoring(
     policy, remarks = _in_environment(policy, stack)
     asked = Request(policy=policy, seed=seed, periods=periods, limits=limits)
     scorer = Scorer.of(model, asked, simulate)
-    scorer.remarks = remarks
+    scorer.remarks, scorer.agents = remarks, agents
     if is_ours(policy):
         with global_generators(seed):
             yield scorer

@@ -1,7 +1,7 @@
 """What is known about an instance's optimum."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,20 +10,17 @@ import numpy as np
 from ...baselines.bounds import lower_bound
 from ...baselines.exact.optimum import Optimum, try_optimum
 from ...baselines.load import check_load, highest_load
-from ...baselines.policy import Policy
 from ...baselines.prices.supporting import price_bound
-from ...baselines.registry import Baselines
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...support.errors import InputError
 from ...support.text_table import Table
 from ..facet.hindsight import BoundReference
 from ..facet.reference import Request
-from ..running.budget import plan_budget
+from ..facet.rival import Agents, best_known
 from ..running.evaluation import relative
-from ..running.stability import fails_to_recover
 
-_SHARE_FOR_BOUND = 0.7  # of a time limit
+_SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.6, 0.2  # of a time limit
 
 
 @dataclass(frozen=True)
@@ -96,27 +93,18 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
     )
 
 
-def _within_bounds(model: Model, agents: Mapping[str, Policy], time_limit: float | None) -> Solved:
+def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
     started = time.monotonic()
     details = Details.of(model).data()
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
-    reference, fewest = BoundReference(model, bound), plan_budget(model, 1)
-    reference.slack = np.inf  # only the upper end of the gap is told
-    scores, round_started = {}, time.monotonic()
-    # The rule always recovers, so that there is an answer even if no agent does.
-    for name, policy in [next(iter(Baselines.of(model).witnesses().items())), *agents.items()]:
-        if name not in agents or not fails_to_recover(policy, 1):
-            scores[name] = policy, reference.estimate(Request(policy, seed=1, periods=1), "")[0]
-    name = min(scores, key=lambda name: scores[name][1].average_cost)
-    policy, result = scores[name]
-    periods = None
+    name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
+    reference, run_started = BoundReference(model, bound), time.monotonic()
+    result, run = reference.against_bound(Request(policy, periods=1 if time_limit else None))
     if time_limit is not None:
         now = time.monotonic()
-        rounds = (started + time_limit - now) / (now - round_started)
-        periods = int(min(rounds, 12) * fewest.counted)
-    if periods is None or periods >= fewest.counted:
-        # On other events than those that chose the policy.
-        result, _ = reference.estimate(Request(policy, seed=0, periods=periods), "")
+        if (times := (started + time_limit - now) / (now - run_started)) > 1.5:
+            periods = int(min(times, 12) * run.budget.counted)
+            result, _ = reference.against_bound(Request(policy, periods=periods))
     assert result.ci95 is not None
     return Solved(
         average_cost=result.average_cost,
@@ -133,8 +121,8 @@ def _within_bounds(model: Model, agents: Mapping[str, Policy], time_limit: float
     )
 
 
-def solve_model(model: Model, agents: Mapping[str, Policy], time_limit: float | None) -> Solved:
-    """Solve exactly if that fits. Otherwise bound the optimum, and find the best of `agents`."""
+def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solved:
+    """Solve exactly if that fits. Otherwise bound the optimum, and find the best policy known."""
     if time_limit is not None and not 0 < time_limit < np.inf:
         raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}")
     check_load(model)

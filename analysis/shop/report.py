@@ -1,4 +1,4 @@
-"""A trained agent in a shop, through one breakdown."""
+"""A policy in a shop, through one breakdown."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,41 +8,55 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...baselines.exact.optimum import try_optimum
 from ...baselines.policy import Policy
-from ...baselines.shop.timetable import TurnpikePolicy
+from ...baselines.registry import Baselines, make_baseline
+from ...baselines.shop.match_up import MatchUp, close_in
 from ...envs.model import load_model
+from ...envs.shop.model import ShopModel
 from ...support.files import printable
 from ..reports.page import DOWN, LATE, OWN, Section, plot
 from ..reports.plots import MATCH_UP_LINE, panels_of, shade_downtime
 from ..reports.report import Report
 from ..reports.stories import STORY_SEED, Breakdown, match_up_period
-from ..running.rollouts import begin, path, whole_cycles
+from ..running.rollouts import Stretch, begin, path, whole_cycles
 from ..scoring.comparison import Row
 
 _ITEMS_SHOWN = 12
 
 
-def shop_story(policy: Policy) -> tuple[Breakdown, np.ndarray]:
-    """Stop the busiest machine for most of a cycle. Returns the run and the items worth showing."""
-    model, optimum = load_model(policy.model), try_optimum(policy.model)
-    turnpike_policy = optimum.policy if optimum else TurnpikePolicy(model)
+class _Towards(Policy):
+    """Matches up with a run that is given."""
+
+    def __init__(self, turnpike: Stretch, model: ShopModel) -> None:
+        super().__init__(model)
+        self._periods = zip(turnpike.states[:, :, model.position], turnpike.work, strict=True)
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        return close_in(load_model(self.model), states, *next(self._periods))
+
+
+def shop_story(policy: Policy, subject: str = "Agent") -> tuple[Breakdown, np.ndarray]:
+    """Stop the busiest machine for about a cycle. Returns the run and the items worth showing."""
+    model = load_model(policy.model)
+    name = "turnpike" if Baselines.of(model).applies("turnpike") else "atc"
     loads = np.bincount(model.machine_of, model.mean_work, model.n_machines) / model.uptime.clip(
         1e-9
     )
     machine, first = int(loads.argmax()), model.cycle + 1
-    last = first + max(3, min(model.cycle * 3 // 4, 12))
+    last = first + max(6, min(model.cycle, 16))
     longest = whole_cycles(model, last + 12 * model.cycle)
-    own = path(
-        policy, begin(model, STORY_SEED, 1, None, np.array([[machine, first, last]])), longest
-    )
-    turnpike = path(turnpike_policy, begin(model, STORY_SEED, 1), longest)
+    turnpike = path(make_baseline(name, model), begin(model, STORY_SEED, 1), longest)
+    if isinstance(policy, MatchUp):  # it cannot tell a scripted outage from the turnpike's own
+        policy = _Towards(turnpike, model)
+    outage = np.array([[machine, first, last]])
+    own = path(policy, begin(model, STORY_SEED, 1, None, outage), longest)
     match_up = match_up_period(model, own, turnpike, last)
     shown = whole_cycles(model, (match_up or last + 2 * model.cycle) + model.cycle)
     own, turnpike = own.cut(slice(shown)), turnpike.cut(slice(shown))
-    name = "turnpike" if optimum else "nominal turnpike"
-    labels = (f"Agent, with {model.machine_names[machine]} down in periods {first} to {last - 1}",
-              f"The {name}, on the same events without that outage")  # fmt: skip
+    labels = (
+        f"{subject}, with {model.machine_names[machine]} down in periods {first} to {last - 1}",
+        f"{name}, on the same events without that outage",
+    )
     items = np.lexsort((model.machine_of, model.machine_of != machine))[:_ITEMS_SHOWN]
     return Breakdown(model, own, turnpike, labels, match_up), items
 
@@ -66,7 +80,7 @@ def gantt_pair(figure: Figure, story: Breakdown, items: np.ndarray) -> None:
         if story.match_up is not None:
             axes.axvline(story.match_up, **MATCH_UP_LINE)
         axes.set_yticks(range(len(items)), [printable(name) for name in names])
-        axes.set(title=label, ylim=(len(items) - 0.5, -0.5), xlim=(0, len(states)))
+        axes.set(title=printable(label), ylim=(len(items) - 0.5, -0.5), xlim=(0, len(states)))
     panels[1].set_xlabel("period")
     kinds = {"work": OWN, "late work": LATE, "machine down": DOWN}
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in kinds.items()]
@@ -79,15 +93,19 @@ def gantt_pair(figure: Figure, story: Breakdown, items: np.ndarray) -> None:
 class ShopReport(Report):
     subject = "a cyclic shop"
 
-    def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
-        story, items = shop_story(policy)
+    def _through_breakdown(self, policy: Policy, subject: str, title: str) -> Section:
+        story, items = shop_story(policy, subject)
         text = (
             "The match-up point is the first period after the outage at which all positions agree."
         )
         if story.match_up is None:
-            text = "The agent does not meet the turnpike within twelve cycles of the outage."
-        yield Section(
-            "Through one breakdown",
-            text,
-            image=plot(1.8 + 0.5 * len(items), gantt_pair, story, items),
-        )
+            text = "The two runs do not meet within twelve cycles of the outage."
+        return Section(title, text, image=plot(1.8 + 0.5 * len(items), gantt_pair, story, items))
+
+    def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
+        yield self._through_breakdown(policy, "Agent", "Through one breakdown")
+
+    def recovery(self) -> Iterator[Section]:
+        if Baselines.of(self.model).applies("match-up"):
+            title = "Matching up after a long breakdown"
+            yield self._through_breakdown(MatchUp(self.model), "match-up", title)

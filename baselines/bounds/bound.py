@@ -17,14 +17,16 @@ class Bound:
     """A lower bound on the long-run average cost of every policy."""
 
     value: float  # holds with probability `confidence`
-    estimate: float  # the mean over the windows, before sampling error is taken off
-    standard_error: float
+    estimate: float  # before error is taken off: the greater of `sampled` and `proven`
+    standard_error: float  # of `sampled`
     confidence: float
     method: str
     seconds: float  # that it took to compute, whether now or before it was cached
     windows: int
     periods: int  # of each window
     penalty: Penalty = field(repr=False, compare=False)
+    sampled: float = 0.0  # the mean over the windows
+    proven: float = 0.0  # by cuts, with no sampling error; 0 for a model too large for them
 
     def figures(self) -> dict[str, float | str]:
         """Return every field but the penalty."""

@@ -3,6 +3,8 @@
 The penalty is fixed before the windows are drawn, and they are independent, so Student's interval
 applies. Each window begins from the best possible position and ends free of charge, so its
 expected value per period is below the long-run average cost of every policy.
+
+Where every part of the model is small enough for cuts, their bound is taken if it is higher.
 """
 
 import math
@@ -16,6 +18,8 @@ from ...envs.model import Model, load_model
 from ...envs.simulator import stream_seeds
 from ...support.errors import InputError, TooLargeError
 from ...support.progress import task
+from ..cuts.decomposition import search_cuts
+from ..cuts.stages import Stages
 from ..load import check_load
 from .bound import Bound, bound_entry, load_bound, save_bound
 from .paths import Hindsight, sample_paths
@@ -23,7 +27,7 @@ from .penalty import Penalty, Trainer
 from .relaxation import binds
 
 CONFIDENCE = 0.99
-ROUNDS = 24  # of tolls, on each measured window
+ROUNDS = 48  # of tolls, on each measured window
 MAX_CELLS = 250_000  # items times the periods of a cycle
 MAX_CYCLE = 1_000
 MAX_EFFORT = 100
@@ -33,7 +37,11 @@ _USUAL_CELLS = 1_000
 _STEPS, _TRAINING_CYCLES = 800, 136
 _WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 10, 1_100
 _FEWEST_WINDOWS = 10
-_TRAINING_ROUNDS, _TOLLED_SHARE = 8, 0.4  # only the last steps of training price the resources
+_TRAINING_ROUNDS, _TOLLED_SHARE = 8, 0.8  # only the last steps of training price the resources
+_FUTURES, _TIME_FOR_CUTS = 128, 0.4  # the second is a share of a time limit
+_EFFORT_BESIDE_CUTS = 0.3  # the penalty then mostly serves to price a policy's losses
+_MOST_PARTS = 8  # more share the futures of so many
+_ROUNDING = 1e-5  # taken off the cuts' bound, for the tolerance of its linear program
 _OVERHEAD_ROUNDS = 4  # sampling a path and running the networks cost about this many rounds
 
 
@@ -123,11 +131,22 @@ def _combine(samples: list[np.ndarray]) -> tuple[float, float, float]:
     return mean, error, float(stdtrit(freedom, CONFIDENCE)) * error
 
 
-def _check(model: Model, time_limit: float | None, effort: float) -> None:
+def _by_cuts(model: Model, seed: int, effort: float, seconds: float) -> float:
+    """Return the bound that cuts prove, or 0 if a part is too large for them."""
+    parts = [part.model for part in model.parts]
+    if not all(Stages.of(part).stages() for part in parts):
+        return 0.0
+    futures = _FUTURES * effort * min(1, _MOST_PARTS / len(parts))
+    return sum(search_cuts(part, futures, seed, seconds / len(parts)).bound for part in parts)
+
+
+def _check(model: Model, seed: int, time_limit: float | None, effort: float) -> None:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit must be above 0 seconds, got {time_limit}")
     if not 0 < effort <= MAX_EFFORT:
         raise InputError(f"effort must be above 0 and at most {MAX_EFFORT}, got {effort}")
+    if seed < 0:
+        raise InputError(f"seed must not be negative, got {seed}")
     check_load(model)
     if model.cycle > MAX_CYCLE or model.cycle * model.n_items > MAX_CELLS:
         raise TooLargeError(
@@ -158,12 +177,14 @@ def lower_bound(
     A bound that was not cut short is kept in the user's cache folder, and returned from there.
     """
     model = load_model(model)
-    _check(model, time_limit, effort)
+    _check(model, seed, time_limit, effort)
     entry = bound_entry(model, seed, effort)
     if kept := load_bound(model, entry):
         return kept
     began = perf_counter()
     deadline = math.inf if time_limit is None else began + time_limit
+    proven = _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
+    effort *= _EFFORT_BESIDE_CUTS if proven else 1
     afforded = effort if time_limit is None else _affordable(model, seed, effort, deadline)
     plan = _plan(model, afforded)
     counts = np.cumsum([plan.steps, plan.tolled_windows, plan.windows])
@@ -176,17 +197,23 @@ def lower_bound(
     samples = [_measure(penalty, tolled, plan.periods, until(0.5), True)] if len(tolled) else []
     samples.append(_measure(penalty, free, plan.periods, deadline, False))
     (estimate, error, margin), windows = _combine(samples), sum(map(len, samples))
+    value, method = max(0.0, estimate - margin), "information relaxation with a learned penalty"
+    if proven * (1 - _ROUNDING) > value:
+        value, method = proven * (1 - _ROUNDING), "nested decomposition, with no sampling error"
     bound = Bound(
-        value=max(0.0, estimate - margin),
-        estimate=max(0.0, estimate),
+        value=value,
+        estimate=max(proven, estimate),
+        sampled=max(0.0, estimate),
+        proven=proven,
         standard_error=error,
         confidence=CONFIDENCE,
-        method="information relaxation with a learned penalty",
+        method=method,
         seconds=perf_counter() - began,
         windows=windows,
         periods=plan.periods,
         penalty=penalty,
     )
-    if afforded == effort and unhurried and windows == len(tolled) + len(free):
+    complete = afforded == effort and unhurried and windows == len(tolled) + len(free)
+    if complete and (time_limit is None or proven == 0):
         save_bound(bound, entry)
     return bound

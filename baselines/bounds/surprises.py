@@ -13,9 +13,11 @@ import numpy as np
 
 from ...envs.kinds import Aspect
 from ...envs.model import Model
+from ...support.jit import compiled
 from .paths import Path
 
 _PHASE_BINS = 32
+_MEMORIES = 0.7, 0.9  # the shares of past surprises that are kept from one period to the next
 
 
 def heaviest_first(model: Model) -> dict[int, np.ndarray]:
@@ -29,6 +31,16 @@ def heaviest_first(model: Model) -> dict[int, np.ndarray]:
 
 def column(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32)[:, None]
+
+
+@compiled
+def _faded(surprises: np.ndarray, keep: float) -> np.ndarray:
+    """Sum the surprises before each period, with fading weights."""
+    total, scale = np.zeros(len(surprises), np.float32), 2 * (1 - keep * keep) ** 0.5
+    for t in range(1, len(total)):
+        faded = keep * total[t - 1] + scale * surprises[t - 1]
+        total[t] = faded if abs(faded) > 1e-6 else 0.0  # subnormal numbers are slow
+    return total
 
 
 class Inputs(Aspect, ABC):
@@ -100,4 +112,11 @@ class Inputs(Aspect, ABC):
                     others = (total - pull[j]) / np.float32(len(pull) - 1)
                     features.append(np.log1p(np.maximum(others[:3], 0)))
                     surprises.append(others[3:])
-            yield np.vstack([*features, calendar]), np.vstack(surprises)
+            drawn = np.vstack(surprises)
+            # A failure and a large order are independent, and cost more together than apart.
+            own_state, others = drawn[0] + drawn[1], drawn[2:]
+            recent = [_faded(row, keep) for row in (own_state, others.sum(0)) for keep in _MEMORIES]
+            yield (
+                np.vstack([*features, *recent, calendar]),
+                np.vstack([drawn, own_state * others]),
+            )

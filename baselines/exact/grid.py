@@ -66,7 +66,7 @@ def check_size(model: Model, caps: np.ndarray, limit: int = MAX_STATES) -> None:
     if events > MAX_EVENTS or digits > math.log10(limit) or widest * cells > _MAX_TABLE:
         raise TooLargeError(
             f"an exact solution needs about 10^{digits:.1f} states with {actions:,.0f} actions, "
-            f"and the limit is {limit:,} states; use the policies match-up, rolling-lp or atc, "
+            f"and the limit is {limit:,} states; use the policies lookahead, match-up or atc, "
             "or train an agent; `turnpike solve` bounds the optimum of a shop of any size"
         )
 

@@ -37,7 +37,7 @@ def _units(members: Array, ceiling: Array, due: Array) -> tuple[Array, Array, Ar
 
 
 @compiled
-def _assign(
+def assign_units(
     item: Array, first: Array, due_at: Array, early: Array, late: Array, shift: Array, tie: float
 ) -> tuple[Array, Array, float]:
     """Return each unit's period and dual value, and the least total cost.
@@ -144,7 +144,9 @@ def solve_machine(
             cost = carried[member, t] + toll[i, t] if limit[i, t] > 0 else np.inf
             early[member, t], late[member, t] = cost - holding_cost[i] * t, cost + weight[i] * t
     shift = (weight + holding_cost)[members[item]] * due_at
-    period, value, total = _assign(item, first, due_at, early, late, shift, _TIE * weight.max())
+    period, value, total = assign_units(
+        item, first, due_at, early, late, shift, _TIE * weight.max()
+    )
 
     # A period's price is the most that any unit which could be made in it would pay.
     k = 0

@@ -1,4 +1,4 @@
-"""The planning policies of the cyclic shop. Each is a function of the state alone."""
+"""Policies that plan for one future without failures. Each is a function of the state alone."""
 
 from abc import abstractmethod
 from collections import Counter
@@ -12,6 +12,7 @@ from ...support.errors import InputError
 from ..policy import Policy
 from ..window import check_window
 from .forecast import Forecast
+from .match_up import describe_times
 from .nominal import nominal_schedule
 from .replanning import MatchUpPlanner, Replanner, default_window
 from .rules import dispatch
@@ -119,12 +120,4 @@ class MatchUpPolicy(_Replanning):
 
         Each group of machines re-plans in every period in which it is behind and can work.
         """
-        replans = self._times.total()
-        times = [time for time in self._times.elements() if time is not None]
-        return {
-            "replans": replans,
-            "mean": float(np.mean(times)) if times else None,
-            "median": float(np.median(times)) if times else None,
-            "max": max(times, default=None),
-            "not_rejoinable": self._times[None] / replans if replans else None,
-        }
+        return describe_times(self._times, self._times.total())

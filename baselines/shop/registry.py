@@ -1,35 +1,65 @@
 """A shop's baselines, by name."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
-from ..exact.optimum import OptimalPolicy
-from ..policy import Policy
-from ..registry import Baselines, Makers, make_baseline
+from ...support.errors import TooLargeError
+from ..exact.optimum import OptimalPolicy, try_optimum
+from ..registry import Baselines, Makers
+from ..window import check_window
+from .lookahead import FUTURES, LookaheadPolicy, check_limits
 from .lp_policies import MatchUpPolicy, RollingLpPolicy
-from .replanning import default_window
+from .match_up import MatchUp, turnpike_policy
+from .replanning import default_window, match_up_horizon
 from .rules import RULES, DispatchingRule, RandomOrder
 from .timetable import RightShiftPolicy, TurnpikePolicy
 
 _LARGEST_WITNESS = 2_500  # items times window, up to which rolling-lp is quick enough
+_FEWEST_FUTURES = 4
+# The longest linear program of each policy that solves any, given the cycle.
+_WINDOWS: dict[str, Callable[[int], int]] = {
+    "timetable": int,
+    "right-shift": int,
+    "rolling-lp": default_window,
+    "timetable-match-up": match_up_horizon,
+}
 DISPATCHING: Makers = {name: partial(DispatchingRule, name=name) for name in RULES}
 
 
 class ShopBaselines(Baselines):
     makers: ClassVar[Makers] = {
         "optimal": OptimalPolicy,
-        "match-up": MatchUpPolicy,
-        "turnpike": TurnpikePolicy,
+        "turnpike": turnpike_policy,
+        "match-up": MatchUp,
+        "lookahead": LookaheadPolicy,
+        "lookahead:N": LookaheadPolicy,
+        "timetable": TurnpikePolicy,
+        "timetable-match-up": MatchUpPolicy,
         "right-shift": RightShiftPolicy,
         "rolling-lp": RollingLpPolicy,
         "rolling-lp:N": lambda model, n, continuous: RollingLpPolicy(model, continuous, n),
         **DISPATCHING,
         "random": RandomOrder,
     }
-    yardsticks = "optimal", "atc", "edd"
+    yardsticks = "optimal", "turnpike", "match-up", "lookahead", "atc", "edd"
     stand_in = "plant"
 
-    def witnesses(self) -> dict[str, Policy]:
+    def applies(self, name: str) -> bool:
+        model = self.model
+        follows_lookahead = name in ("turnpike", "match-up") and not try_optimum(model)
+        try:
+            if name == "lookahead" or follows_lookahead:
+                check_limits(model)
+            for part in model.parts if name in _WINDOWS else ():
+                check_window(part.model, _WINDOWS[name](model.cycle))
+        except TooLargeError:
+            return False
+        return super().applies(name)
+
+    def witnesses(self, seconds: float | None = None) -> list[str]:
         model, window = self.model, default_window(self.model.cycle)
+        if seconds is not None and (futures := int(12 * seconds / model.n_items)) < FUTURES:
+            return ["atc", "edd"] + [f"lookahead:{futures}"] * (futures >= _FEWEST_FUTURES)
         small = all(len(part.items) * window <= _LARGEST_WITNESS for part in model.parts)
-        return {name: make_baseline(name, model) for name in ["atc"] + ["rolling-lp"] * small}
+        return ["atc", "edd", "lookahead"] + ["rolling-lp"] * (small and seconds is None)

@@ -22,6 +22,10 @@ def default_window(cycle: int) -> int:
     return max(cycle, 12)
 
 
+def match_up_horizon(cycle: int) -> int:
+    return max(MATCH_UP_CYCLES * cycle, MATCH_UP_PERIODS)
+
+
 class Replanner:
     """Solves a forecast's windows, each warm-started from the nominal shop's solution.
 
@@ -78,8 +82,7 @@ class MatchUpPlanner(Replanner):
     """Finds the match-up time, and the plan up to it."""
 
     def __init__(self, schedule: NominalSchedule) -> None:
-        cycle = len(schedule.work)
-        self.schedule, self.horizon = schedule, max(MATCH_UP_CYCLES * cycle, MATCH_UP_PERIODS)
+        self.schedule, self.horizon = schedule, match_up_horizon(len(schedule.work))
         super().__init__(schedule.forecast, self.horizon)
         self._users, self._capacity = supply_matrix(self.model).T, supply_limits(self.model)
 

@@ -1,6 +1,7 @@
 """Dispatching rules: give each machine to the open item of highest priority."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,6 +48,11 @@ def dispatch(model: ShopModel, states: np.ndarray, priority: np.ndarray) -> np.n
     )
 
 
+@lru_cache(maxsize=16)
+def _mean_dates(model: ShopModel) -> tuple[np.ndarray, np.ndarray]:
+    return model.means("release"), model.means("due")
+
+
 class Queue(Aspect):
     """The oldest open order of each item, as far as the state tells.
 
@@ -58,7 +64,7 @@ class Queue(Aspect):
 
     def __init__(self, model: ShopModel) -> None:
         self.model = model
-        self.mean_release, self.mean_due = model.means("release"), model.means("due")
+        self.mean_release, self.mean_due = _mean_dates(model)
 
     def due_in(self, states: np.ndarray) -> np.ndarray:
         """(batch, items) Periods until the oldest open work is due; negative once it is late."""
@@ -106,6 +112,8 @@ RULES: dict[str, Callable[[Queue, np.ndarray], np.ndarray]] = {
     "atc": _atc,
     "fifo": _fifo,
 }
+
+STILL_APPLY = f"the baselines {', '.join(RULES)} and random still apply"
 
 
 class DispatchingRule(Policy):

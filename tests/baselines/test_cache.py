@@ -4,12 +4,11 @@ import io
 import os
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from turnpike_gym.analysis.facet.hindsight import BoundReference
+from turnpike_gym.analysis.facet import rival
 from turnpike_gym.baselines import cache
 from turnpike_gym.baselines.cache import CacheEntry, source_digest
 from turnpike_gym.baselines.exact.optimum import solve_optimum
@@ -123,13 +122,18 @@ def test_prices_are_searched_again_only_after_an_edit(folder, monkeypatch):
     assert uncached(solution).bound == pytest.approx(first.bound) and len(searches) == 2
 
 
-def test_an_edited_slack_is_measured_again(folder, monkeypatch):
-    tally, runs = SimpleNamespace(total=SimpleNamespace(high=0.5)), []
-    monkeypatch.setattr(BoundReference, "_usual", lambda *_: runs.append(1) or tally)
+def test_an_edited_rival_is_chosen_again(folder, monkeypatch):
+    duels = []
 
-    def slack():
-        return BoundReference(MODEL, SimpleNamespace(estimate=1.0, value=1.0)).slack
+    def beats(challenger, holder, hurried):
+        duels.append(challenger)
+        return len(duels) % 3 == 1
 
-    assert slack() == slack() == 0.5 and len(runs) == 2  # one for each witness
-    edit(*folder.glob("*-slack-*"))
-    assert slack() == 0.5 and len(runs) == 4
+    monkeypatch.setattr(rival, "_beats", beats)
+    assert [rival.best_known(MODEL, rival.no_agents)[0] for _ in range(2)] == ["edd", "edd"]
+    assert len(duels) == 3
+    (file,) = folder.glob("*-rival-*")
+    file.write_bytes(
+        file.read_bytes().replace("edd".encode("utf-32-le"), "atc".encode("utf-32-le"))
+    )
+    assert rival.best_known(MODEL, rival.no_agents)[0] == "edd" and len(duels) == 6

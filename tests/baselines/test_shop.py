@@ -169,7 +169,7 @@ def test_working_ahead_for_free_costs_almost_nothing():
 
 
 def test_a_shop_too_large_is_refused_with_what_to_use():
-    with pytest.raises(InputError, match=r"about 10\^80.* states.*match-up, rolling-lp or atc"):
+    with pytest.raises(InputError, match=r"about 10\^80.* states.*lookahead, match-up or atc"):
         load_policy("optimal", "plant")
 
 

@@ -40,7 +40,8 @@ def test_evaluate_and_facet(turnpike):
 
 
 def test_match_up_reports_its_match_up_times(turnpike):
-    result = turnpike("evaluate", "two-items", "--policy", "match-up", "--periods", 8000, "--json")
+    policy = "timetable-match-up"
+    result = turnpike("evaluate", "two-items", "--policy", policy, "--periods", 8000, "--json")
     assert any(value and value > 1 for value in result["statistics"].values())
 
 
@@ -90,7 +91,8 @@ def test_the_paper_agrees_but_for_its_misprint_and_its_closing_remark(turnpike):
     assert records["cost of raising E2's level, per unit"]["fraction"] == "5/16"
     assert records["truncation index l with that vendor"]["computed"] == 35
     disagreeing = [name for name, record in records.items() if record["agrees"] is False]
-    assert len(disagreeing) == 2 and "2.25" in disagreeing[0] and "Theorem 3" in disagreeing[1]
+    misprint, remark, in_a_random_shop = disagreeing
+    assert "2.25" in misprint and "Theorem 3" in remark and "Theorem 3 on crew" in in_a_random_shop
 
 
 def test_train_takes_settings_from_a_file_and_the_command_line(turnpike):
@@ -141,7 +143,7 @@ def test_an_order_book_is_compared_and_has_no_facet(turnpike):
         ("solve paper --set availability=0.4", "load is 125.0%"),
         ("solve paper --set holding_cost", "expected NAME=VALUE"),
         ("solve plant --time-limit nan", "positive number of seconds"),
-        ("evaluate plant --policy optimal", "match-up, rolling-lp or atc"),
+        ("evaluate plant --policy optimal", "lookahead, match-up or atc"),
         ("evaluate paper --policy runs/gone", "no baseline, run folder or module:callable"),
         ("facet paper --policy optimal --distance -1", "distance: must be greater"),
         ("train --algo pop", "did you mean 'ppo'"),

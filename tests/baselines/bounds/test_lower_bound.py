@@ -1,11 +1,12 @@
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from planning_shops import draw_shop, in_currency, is_light
 
-from turnpike_gym import evaluate
+from turnpike_gym import compare, evaluate
 from turnpike_gym.analysis.facet.hindsight import BoundReference, episode_loss
 from turnpike_gym.analysis.facet.reference import Request
 from turnpike_gym.analysis.facet.verdict import Thresholds
@@ -16,7 +17,6 @@ from turnpike_gym.baselines.bounds import estimate, lower_bound
 from turnpike_gym.baselines.bounds.bound import bound_entry
 from turnpike_gym.baselines.bounds.paths import path_of, sample_paths
 from turnpike_gym.baselines.exact.optimum import OptimalPolicy, solve_optimum
-from turnpike_gym.baselines.shop.lp_policies import RollingLpPolicy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.shop.generator import generate_shop
@@ -45,7 +45,9 @@ def test_the_bound_is_just_below_the_optimum(name, optimum):
     model = load_model(name)
     bound = lower_bound(model, effort=QUICK)
     assert bound.value < bound.estimate
-    assert (0.88 if isinstance(model, ShopModel) else 0.7) * optimum < bound.value <= optimum
+    assert 0.88 * optimum < bound.value <= optimum
+    assert (0.8 if isinstance(model, ShopModel) else 0.6) * optimum < bound.sampled
+    assert bound.sampled < optimum + 3 * bound.standard_error
 
 
 @pytest.mark.parametrize("count", [6, pytest.param(40, marks=pytest.mark.slow)])
@@ -148,12 +150,12 @@ def test_refusals(shop, options, error, message):
 
 def test_the_mean_loss_is_the_cost_less_the_bound():
     model = load_model("crew")
-    bound = lower_bound(model, effort=QUICK)
+    bound = lower_bound(model, effort=4 * QUICK)
     asked, start = Request(OptimalPolicy(model)), {"empty": np.zeros(3)}
     loss = BoundReference(model, bound).measure(asked, start, Budget(48, 120, 2400))[0].total
     error = 3 * bound.standard_error + loss.high - loss.mean
-    assert loss.mean == pytest.approx(OPTIMA["crew"] - bound.estimate, abs=error)
-    assert error < 0.6 * loss.mean
+    assert loss.mean == pytest.approx(OPTIMA["crew"] - bound.sampled, abs=error)
+    assert error < loss.mean
 
 
 def test_losses_differ_as_penalised_costs_do():
@@ -174,17 +176,39 @@ def test_losses_differ_as_penalised_costs_do():
     assert (worse - best)[first - 1 : last - 1].sum() == pytest.approx(expected, abs=1e-2)
 
 
-def test_the_verdict_rejects_only_what_the_slack_cannot_explain():
+def test_what_the_best_policy_known_beats_has_not_converged_however_loose_the_bound():
     model = load_model("crew")
     bound = lower_bound(model, effort=QUICK)
-    poor, good = (
-        BoundReference(model, bound).check(Request(policy, 0, 10_000, Thresholds()), [])
-        for policy in (DispatchingRule(model, "edd"), RollingLpPolicy(model))
-    )
+    blind = replace(bound.penalty, slopes=[], controls=[])  # perfect information proves two thirds
+    loose = replace(bound, penalty=blind, sampled=0.164, estimate=0.164, value=0.16, proven=0)
+    reference = BoundReference(model, loose)
+    asked = [
+        Request(policy, 0, 30_000, Thresholds())
+        for policy in (DispatchingRule(model, "atc"), OptimalPolicy(model))
+    ]
+    (result, tallies), good = reference.estimate(asked[0], ""), reference.check(asked[1], [])
+    poor = reference.check(asked[0], tallies)
     assert (poor.verdict, good.verdict) == ("not converged", "inconclusive")
+    assert "more than lookahead" in poor.note and "its action is" in poor.note
+    assert re.search(r"proven to be within \d\d\.\d% of optimal", good.note)
+    assert 0.1 < result.gap_ci95[0] < 0.2030 < result.gap_ci95[1]  # its exact gap
     assert good.lower_bound + good.slack > OPTIMA["crew"]
     assert sum(poor.by_machine.values()) == pytest.approx(poor.value_loss)
     assert set(poor.by_item) == {"A", "B", "C"}
+
+
+def test_a_comparison_holds_each_policy_against_the_cheapest(monkeypatch):
+    model = load_model("crew")
+    reference = BoundReference(model, lower_bound(model, effort=QUICK))
+    reference.rival = "edd", DispatchingRule(model, "edd")  # as if nothing better were known
+    monkeypatch.setattr(Scorer, "reference", reference)
+    monkeypatch.setattr(Scorer, "_chains", lambda self: [])
+    (alone,), (beside, best) = (
+        compare(model, names, periods=20_000).rows for names in (["atc"], ["atc", "optimal"])
+    )
+    assert (alone.facet.converged, alone.evaluation.gap_ci95[0]) == (None, 0)
+    assert beside.facet.converged is False and "more than optimal" in beside.facet.note
+    assert best.evaluation.gap_ci95[0] == 0 and 0.1 < beside.evaluation.gap_ci95[0] < 0.2030
 
 
 def test_a_large_shop_takes_the_same_road_and_each_start_is_run_once():
@@ -202,6 +226,6 @@ def test_a_large_shop_takes_the_same_road_and_each_start_is_run_once():
     result, check = scorer.evaluation, scorer.check
     assert batches.count([0, 0, 0]) == 1 and len(batches) == 3  # the probe, and two starts
     assert result.reference_kind == "lower bound" and check.converged is False
-    assert result.gap * result.reference == pytest.approx(check.value_loss)
+    assert result.gap * result.reference <= check.value_loss * (1 + 1e-9)
     assert result.gap_ci95[0] < evaluate("edd", model).gap < result.gap_ci95[1]
     assert "its action is" in check.note

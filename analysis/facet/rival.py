@@ -1,0 +1,73 @@
+"""The best policy known for an instance that is too large to solve.
+
+Candidates meet in pairs, on events of their own, so that the choice does not flatter the figures
+that are reported afterwards.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...baselines.cache import CacheEntry, source_digest
+from ...baselines.policy import Policy
+from ...baselines.registry import Baselines, make_baseline
+from ...envs.model import Model
+from ...support import progress
+from ...support.errors import TooLargeError
+from ..running.budget import Budget, plan_budget
+from ..running.costs import simulate
+from ..running.rollouts import Estimate, whole_cycles
+from ..running.stability import Unstable, fails_to_recover
+
+# Gives the trained agents that can act on a model, by name. They live in a layer above this one.
+Agents = Callable[[Model], Mapping[str, Policy]]
+SOURCE = source_digest(Path(__file__).parents[1])  # results depend on this layer's code too
+_SEED = 2**31 - 1
+_SHARE = 0.1  # of an evaluation's periods, where a short run does not decide
+
+
+def no_agents(model: Model) -> Mapping[str, Policy]:
+    return {}
+
+
+def _beats(challenger: Policy, holder: Policy, hurried: bool) -> bool:
+    model, effort = holder.model, min(challenger.effort, holder.effort)
+    longer = plan_budget(model, None, effort * _SHARE)
+    short = longer._replace(episodes=8, length=whole_cycles(model, longer.length / 4))
+
+    def excess(budget: Budget) -> Estimate:
+        own, other = (simulate(policy, _SEED, budget).costs for policy in (challenger, holder))
+        return Estimate.of(own - other)
+
+    first = excess(short)
+    # A slow policy gets the longer run only if it looks better.
+    clear = first.high < 0 or (first.low if effort >= 1 else first.mean) > 0
+    return (first if clear or hurried else excess(longer)).mean < 0
+
+
+def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tuple[str, Policy]:
+    """Return the best of the agents and the model's good baselines, with its name."""
+    deadline, trained = time.monotonic() + (math.inf if seconds is None else seconds), agents(model)
+    name, *baselines = Baselines.of(model).witnesses(seconds)
+    entry = CacheEntry(model, "rival", SOURCE, list(trained))
+    if seconds is None and (kept := entry.read()):
+        name = str(kept["name"])
+        return name, trained.get(name) or make_baseline(name, model)
+    holder, challengers = make_baseline(name, model), [*trained, *baselines]
+    with progress.task("Looking for the best policy", len(challengers)) as update:
+        for done, other in enumerate(challengers):
+            update(done, other)
+            if other not in trained and time.monotonic() > deadline:
+                break
+            with contextlib.suppress(TooLargeError, Unstable):
+                policy = trained.get(other) or make_baseline(other, model)
+                doubtful = other in trained and fails_to_recover(policy, _SEED)
+                if not doubtful and _beats(policy, holder, hurried=seconds is not None):
+                    name, holder = other, policy
+    if seconds is None:
+        entry.write({"name": np.array(name)})
+    return name, holder

@@ -1,0 +1,137 @@
+"""Passes along sampled futures: forward to see where the cuts lead, and back to add cuts there."""
+
+import numpy as np
+
+from ...support.jit import compiled, kernel
+from .pool import Pool, add_row, copy, highest, measure, store
+from .stages import Ring
+from .step import Desk, dot, read_point, solve_stage, write_cut
+
+Array = np.ndarray
+
+
+@kernel
+def choose_whole(ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk: Desk) -> None:
+    """Leave the cheapest of the listed actions in `desk.work`. Of equals, the first is taken."""
+    read_point(ring, pool, stage, up, point, desk)
+    trial, best, least = desk.trial[: pool.filled[stage, up]], 0, np.inf
+    for index in range(len(ring.actions)):
+        action, possible = ring.actions[index], True
+        for a in range(len(action)):
+            possible &= action[a] == 0 or min(desk.limit[a], desk.room[ring.item[a]]) > 1e-9
+        if not possible:
+            continue
+        copy(desk.heights, trial)
+        cost = 0.0
+        for a in range(len(action)):
+            if action[a] > 0:
+                i = ring.item[a]
+                done = min(action[a], desk.room[i])
+                late = min(max(-desk.position[i], 0.0), done)
+                cost += ring.holding[stage, i] * (done - late) - ring.weight[stage, i] * late
+                cost += ring.cost[a] * done
+                add_row(trial, pool.quick[stage, up, i], done)
+        if (cost := cost + trial[highest(trial)]) < least:
+            best, least = index, cost
+    for a in range(len(ring.item)):
+        desk.work[ring.item[a]] += min(ring.actions[best, a], desk.room[ring.item[a]])
+
+
+@kernel
+def choose_all(
+    ring: Ring, pool: Pool, stages: Array, ups: Array, points: Array, desk: Desk, work: Array
+) -> None:
+    for b in range(len(points)):
+        choose_whole(ring, pool, stages[b], ups[b], points[b], desk)
+        for i in range(len(desk.work)):
+            work[b, i] = desk.work[i]
+
+
+@kernel
+def _pick(chances: Array, draw: float) -> int:
+    k = 0
+    while k < len(chances) - 1 and draw >= chances[k]:
+        draw, k = draw - chances[k], k + 1
+    return k
+
+
+@kernel
+def _move(matrix: Array, point: Array, moved: Array) -> None:
+    for j in range(len(point)):
+        moved[j] = dot(matrix[j], point)
+
+
+@compiled
+def forward(
+    ring: Ring,
+    pool: Pool,
+    desk: Desk,
+    points: Array,
+    up: int,
+    switch: Array,
+    draws: Array,
+    whole: bool,
+    tolerance: float,
+) -> tuple[int, float]:
+    """Play from ``points[0]``, and leave each stage's point after its work in `points`.
+
+    The last row gets the point that is reached. Returns the machines' state then, and about what
+    the run cost. `draws`, (stages played, 3), pick the outcomes and the machines' states, and are
+    negative in the last column where no work is to be done.
+    """
+    cost = 0.0
+    for t in range(len(draws)):
+        stage, point = t % len(ring.periods), points[t]
+        if pool.filled[stage, up] == 0 or draws[t, 2] < 0:
+            read_point(ring, pool, stage, up, point, desk)
+        elif whole:
+            choose_whole(ring, pool, stage, up, point, desk)
+        else:
+            solve_stage(ring, pool, stage, up, point, desk, tolerance)
+        for i in range(len(desk.work)):
+            point[i] += desk.work[i]
+            position = desk.position[i] + desk.work[i]
+            cost += max(ring.holding[stage, i] * position, -ring.weight[stage, i] * position)
+            cost += ring.cost.min() * desk.work[i]
+        first, last = ring.first_outcome[stage], ring.first_outcome[stage + 1]
+        _move(
+            ring.moves[first + _pick(ring.chances[first:last], draws[t, 0])], point, points[t + 1]
+        )
+        up = _pick(switch[stage, up], draws[t, 1])
+    return up, cost
+
+
+@compiled
+def backward(
+    ring: Ring, pool: Pool, desk: Desk, points: Array, rate: float, tolerance: float, now: int
+) -> None:
+    """Add cuts at the points, last first, with the exact expectation over what comes next."""
+    size, states = points.shape[1], ring.switch.shape[1]
+    moved, cut, by_state = np.empty(size), np.empty(size + 1), np.empty((states, size + 1))
+    for t in range(len(points) - 1, -1, -1):
+        stage, after, point = t % len(ring.periods), (t + 1) % len(ring.periods), points[t]
+        if pool.filled[after, 0] == 0:
+            continue
+        by_state[:] = 0.0
+        for outcome in range(ring.first_outcome[stage], ring.first_outcome[stage + 1]):
+            matrix, chance = ring.moves[outcome], ring.chances[outcome]
+            _move(matrix, point, moved)
+            for up in range(states):
+                now += 1
+                pieces = solve_stage(ring, pool, after, up, moved, desk, tolerance)
+                write_cut(ring, pool, after, up, pieces, desk, now, cut)
+                by_state[up, size] += chance * cut[size]
+                for k in range(size):
+                    for j in range(size):
+                        by_state[up, j] += chance * cut[k] * matrix[k, j]
+        for up in range(states):
+            for j in range(size + 1):
+                cut[j] = dot(ring.switch[stage, up], by_state[:, j])
+            heights, top = desk.heights[: pool.filled[stage, up]], 0
+            if len(heights):
+                measure(pool.quick[stage, up], point, heights)
+                top = highest(heights)
+            if len(heights) and dot(cut, point) - rate * cut[size] <= heights[top] + tolerance:
+                pool.used[stage, up, top] = now
+            else:
+                store(pool, stage, up, cut, rate, now)

@@ -1,0 +1,241 @@
+"""One stage's linear program: the work that is cheapest, with the future priced by cuts.
+
+It has a handful of variables and thousands of rows, and is solved millions of times, so the dual
+simplex method is written out. It only proposes multipliers. `write_cut` makes a cut of any that
+are not negative, so an inexact solution gives a weaker cut and never a wrong one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.jit import kernel
+from .pool import Pool, add_row, copy, highest, measure
+from .stages import Ring
+
+Array = np.ndarray
+_TINY = 1e-7
+_BOUND = -1  # a row of the basis is this, a cut from 0 up, or a capacity from -2 down
+_PIVOTS = 80
+
+
+class Desk(NamedTuple):
+    """Working arrays. A *piece* is an activity on one side of the kink at position 0."""
+
+    heights: Array  # (capacity,) of the cuts, with no work
+    trial: Array  # (capacity,) and with some
+    position: Array  # (items,) that is charged, with no work
+    room: Array  # (items,)
+    limit: Array  # (activities,)
+    work: Array  # (items,) the solution
+    tolls: Array  # (capacities,) its multipliers
+    margin: Array  # (activities,)
+    activity: Array  # (pieces,)
+    cost: Array  # (pieces,)
+    most: Array  # (pieces,)
+    # The variables are the pieces, then the cost to come. Each row is at least its `right`.
+    inverse: Array  # (pieces + 1, pieces + 1) of the basis
+    right: Array
+    name: Array
+    level: Array
+    row: Array
+    weights: Array
+
+
+def new_desk(ring: Ring, capacity: int) -> Desk:
+    items, activities = len(ring.room), len(ring.item)
+    size = 2 * activities + 1
+    return Desk(
+        heights=np.zeros(capacity, np.float32),
+        trial=np.zeros(capacity, np.float32),
+        tolls=np.zeros(len(ring.capacity)),
+        inverse=np.zeros((size, size)),
+        **{name: np.zeros(items) for name in ("position", "room", "work")},
+        **{name: np.zeros(activities) for name in ("limit", "margin")},
+        **{name: np.zeros(size, np.int64) for name in ("activity", "name")},
+        **{name: np.zeros(size) for name in ("cost", "most", "right", "level", "row", "weights")},
+    )
+
+
+@kernel
+def dot(row: Array, point: Array) -> float:
+    total = 0.0
+    for j in range(len(point)):
+        total += row[j] * point[j]
+    return total
+
+
+@kernel
+def read_point(ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk: Desk) -> None:
+    """Fill in what a point allows, and the heights of the cuts there."""
+    measure(pool.quick[stage, up], point, desk.heights[: pool.filled[stage, up]])
+    for i in range(len(desk.room)):
+        desk.position[i] = point[i] - dot(ring.due[stage, i], point)
+        desk.room[i], desk.work[i] = dot(ring.room[i], point), 0.0
+    for a in range(len(desk.limit)):
+        desk.limit[a] = dot(ring.limit[stage, up >> ring.machine[a] & 1, a], point)
+
+
+@kernel
+def _list_pieces(ring: Ring, stage: int, desk: Desk) -> int:
+    count = 0
+    for a in range(len(desk.limit)):
+        i = ring.item[a]
+        most = min(desk.limit[a], desk.room[i])
+        late = min(max(-desk.position[i], 0.0), most)
+        for span, cost in ((late, -ring.weight[stage, i]), (most - late, ring.holding[stage, i])):
+            if span > _TINY:
+                desk.activity[count], desk.most[count] = a, span
+                desk.cost[count] = ring.cost[a] + cost
+                count += 1
+    return count
+
+
+@kernel
+def _broken_row(
+    ring: Ring, quick: Array, cuts: int, pieces: int, desk: Desk, tolerance: float
+) -> tuple[bool, int, float]:
+    """Write a row that the levels break. Returns whether there is one, its name and its right."""
+    level, row = desk.level, desk.row
+    for p in range(pieces + 1):
+        row[p] = 0.0
+    for p in range(pieces):
+        if level[p] < -_TINY:
+            row[p] = 1.0
+            return True, _BOUND, 0.0
+    for c in range(len(ring.capacity)):
+        taken = 0.0
+        for p in range(pieces):
+            taken += ring.uses[c, desk.activity[p]] * level[p]
+        if taken > ring.capacity[c] + _TINY:
+            for p in range(pieces):
+                row[p] = -ring.uses[c, desk.activity[p]]
+            return True, -2 - c, -ring.capacity[c]
+    for p in range(pieces):
+        if level[p] > desk.most[p] + _TINY:
+            row[p] = -1.0
+            return True, _BOUND, -desk.most[p]
+    trial, paid = desk.trial[:cuts], 0.0
+    copy(desk.heights, trial)
+    for p in range(pieces):
+        if level[p] > _TINY:
+            add_row(trial, quick[ring.item[desk.activity[p]]], level[p])
+            paid += desk.cost[p] * level[p]
+    k, row[pieces] = highest(trial), 1.0
+    for p in range(pieces):
+        row[p] = -quick[ring.item[desk.activity[p]], k] - desk.cost[p]
+    return trial[k] + paid > level[pieces] + tolerance, k, float(desk.heights[k])
+
+
+@kernel
+def _pivot(pieces: int, desk: Desk) -> int:
+    """Bring `desk.row` into the basis. Returns its place, or -1 if it has none."""
+    inverse, weights, place, least = desk.inverse, desk.weights, -1, np.inf
+    for e in range(pieces + 1):
+        weights[e] = 0.0
+        for p in range(pieces + 1):
+            weights[e] += desk.row[p] * inverse[p, e]
+        if weights[e] > _TINY and inverse[pieces, e] / weights[e] < least:
+            place, least = e, inverse[pieces, e] / weights[e]
+    for p in range(pieces + 1 if place >= 0 else 0):
+        entry = inverse[p, place] / weights[place]
+        for e in range(pieces + 1):
+            inverse[p, e] -= weights[e] * entry
+        inverse[p, place] = entry
+    return place
+
+
+@kernel
+def solve_stage(
+    ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk: Desk, tolerance: float
+) -> int:
+    """Leave the best work and its basis on the desk, and return the number of pieces."""
+    read_point(ring, pool, stage, up, point, desk)
+    quick, cuts, pieces = (
+        pool.quick[stage, up],
+        pool.filled[stage, up],
+        _list_pieces(ring, stage, desk),
+    )
+    inverse, top = desk.inverse, highest(desk.heights[:cuts])
+    # Under the highest cut alone, each piece is at one of its ends.
+    for p in range(pieces + 1):
+        for e in range(pieces + 1):
+            inverse[p, e] = 0.0
+    for p in range(pieces):
+        slope = quick[ring.item[desk.activity[p]], top] + desk.cost[p]
+        inverse[p, p], inverse[pieces, p] = -1.0 if slope < 0 else 1.0, abs(slope)
+        desk.name[p], desk.right[p] = _BOUND, -desk.most[p] if slope < 0 else 0.0
+    inverse[pieces, pieces], desk.name[pieces], desk.right[pieces] = 1.0, top, desk.heights[top]
+    for _ in range(_PIVOTS if pieces else 0):
+        for p in range(pieces + 1):
+            desk.level[p] = dot(inverse[p], desk.right[: pieces + 1])
+        broken, name, right = _broken_row(ring, quick, cuts, pieces, desk, tolerance)
+        place = _pivot(pieces, desk) if broken else -1
+        if place < 0:
+            break
+        desk.name[place], desk.right[place] = name, right
+    for p in range(pieces):
+        desk.work[ring.item[desk.activity[p]]] += min(max(desk.level[p], 0.0), desk.most[p])
+    return pieces
+
+
+@kernel
+def _own_price(ring: Ring, stage: int, i: int, desk: Desk, draw: float) -> float:
+    """Return the multiplier of an item's position and room together that makes the cut highest.
+
+    Among ties `draw` picks one, so that cuts at one point differ in where else they are tight.
+    """
+    weight, holding = ring.weight[stage, i], ring.holding[stage, i]
+    best, low, high = -np.inf, 0.0, 0.0
+    for option in range(-2, len(desk.limit)):
+        if option >= 0 and (ring.item[option] != i or desk.limit[option] <= 0):
+            continue
+        price = holding if option == -1 else -weight  # the two kinks, then each activity's
+        price = max(price, -desk.margin[option]) if option >= 0 else price
+        height = desk.position[i] * min(price, holding) - desk.room[i] * max(price - holding, 0.0)
+        for a in range(len(desk.limit)):
+            if ring.item[a] == i:
+                height -= desk.limit[a] * max(-desk.margin[a] - price, 0.0)
+        if height > best + _TINY:
+            best, low, high = height, price, price
+        elif height > best - _TINY:
+            low, high = min(low, price), max(high, price)
+    return low + draw * (high - low)
+
+
+@kernel
+def write_cut(
+    ring: Ring, pool: Pool, stage: int, up: int, pieces: int, desk: Desk, now: int, cut: Array
+) -> None:
+    """Turn the solution on the desk into a cut for the point before the stage's work."""
+    size, total = len(cut) - 1, 0.0
+    for j in range(size + 1):
+        cut[j] = 0.0
+    for c in range(len(desk.tolls)):
+        desk.tolls[c] = 0.0
+    for e in range(pieces + 1):
+        name, share = desk.name[e], max(desk.inverse[pieces, e], 0.0)
+        if name < _BOUND:
+            desk.tolls[-2 - name] += share
+        elif name > _BOUND and share > 0:
+            pool.used[stage, up, name], total = now, total + share
+            for j in range(size + 1):
+                cut[j] += share * pool.exact[stage, up, name, j]
+    for j in range(size + 1):
+        cut[j] = cut[j] / total if total > 0.5 else pool.exact[stage, up, 0, j]
+    for a in range(len(desk.limit)):
+        desk.margin[a] = cut[ring.item[a]] + ring.cost[a] + dot(ring.uses[:, a], desk.tolls)
+    cut[size - 1] -= dot(ring.capacity, desk.tolls)
+    cut[size] += ring.periods[stage]
+    for i in range(len(desk.room)):
+        price = _own_price(ring, stage, i, desk, (now * 0.6180339887 + i * 0.4142135623 * now) % 1)
+        charge = min(price, ring.holding[stage, i])
+        cut[i] += charge
+        for j in range(size):
+            cut[j] -= charge * ring.due[stage, i, j] + (price - charge) * ring.room[i, j]
+        for a in range(len(desk.limit)):
+            gain = -desk.margin[a] - price
+            if ring.item[a] == i and gain > 0:
+                limit = ring.limit[stage, up >> ring.machine[a] & 1, a]
+                for j in range(size):
+                    cut[j] -= gain * limit[j]
