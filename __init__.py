@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .envs.loading import load_instance, save_instance
     from .envs.machine.instance import SingleMachine
     from .envs.model import load_model
+    from .envs.network.instance import Network
     from .envs.orders.instance import OrderBook
     from .envs.shop.generator import generate_shop
     from .envs.shop.instance import Shop
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "GapCallback",
     "InputError",
+    "Network",
     "OrderBook",
     "Policy",
     "ScaledObservation",
@@ -72,6 +74,7 @@ _HOMES = {
     ".envs.loading": ["load_instance", "save_instance"],
     ".envs.machine.instance": ["SingleMachine"],
     ".envs.model": ["load_model"],
+    ".envs.network.instance": ["Network"],
     ".envs.orders.instance": ["OrderBook"],
     ".envs.shop.generator": ["generate_shop"],
     ".envs.shop.instance": ["Shop"],

@@ -142,7 +142,7 @@ def to_mdp(instance: Any) -> mdp.MDP:
 def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     """Return the optimal long-run cost, with a lower bound that proves it.
 
-    For a shop too large to solve, the result is the best known policy and a sampled bound, which
+    Past exact size, the result is the best known policy and a sampled bound, which
     `time_limit`, in seconds, cuts short.
     """
     return solve_model(model_of(open_instance(instance)), _shipped, time_limit)

@@ -26,7 +26,9 @@ MAX_FOLDER_BYTES = 512 * 2**20
 MAX_FILES = 2_000
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_OUR_FILES = re.compile(r"[0-9a-f]{24}-(prices|bound|cuts|rival|slack)\b.*\.(npz|json)")
+_OUR_FILES = re.compile(
+    r"[0-9a-f]{24}-(prices|bound|cuts|rival|slack|optimum|rule)\b.*\.(npz|json)"
+)
 
 
 def source_digest(*folders: Path) -> str:
@@ -52,7 +54,7 @@ class CacheEntry:
     model
         The instance that the result is about.
     kind
-        ``"prices"``, ``"bound"``, ``"cuts"`` or ``"rival"``.
+        ``"prices"``, ``"bound"``, ``"cuts"``, ``"rival"``, ``"optimum"`` or ``"rule"``.
     inputs
         Whatever else the result depends on, told apart by its `repr`.
     """

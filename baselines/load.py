@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..envs.items import ItemModel
 from ..envs.kinds import Aspect
 from ..envs.model import Model
 from ..support.errors import NoLongRunError, OverloadError
@@ -15,7 +16,23 @@ FULL_LOAD = 1 - 1e-9
 class Load(Aspect, ABC):
     """What a model asks of its capacities."""
 
-    model: Model
+    @abstractmethod
+    def check(self) -> None:
+        """Raise unless the instance runs forever and can work off a backlog."""
+
+    @abstractmethod
+    def highest(self) -> float:
+        """Return the load of the bottleneck."""
+
+    @abstractmethod
+    def settling_time(self, backlog: np.ndarray | float) -> float:
+        """Estimate the periods that a good policy needs to forget a start with this `backlog`."""
+
+
+class ItemLoad(Load):
+    """The load of items that queue for machines and resources."""
+
+    model: ItemModel
 
     @abstractmethod
     def demands(self) -> dict[str, tuple[float, float]]:
@@ -44,6 +61,21 @@ class Load(Aspect, ABC):
         memory, up = record["survive"] - record["repair"], record["uptime"]
         return float(up * (1 - up) * (1 + memory) / (1 - memory)) * self.model.cycle
 
+    def highest(self) -> float:
+        """Each machine, resource and item is taken alone."""
+        return max(asked / max(given, 1e-300) for asked, given in self.demands().values())
+
+    def settling_time(self, backlog: np.ndarray | float) -> float:
+        model = self.model
+        behind = np.broadcast_to(backlog, model.n_items)
+        queued = np.bincount(model.machine_of, behind, model.n_machines)[model.machine_of]
+        shared = model.needs * (model.needs @ behind / np.maximum(model.capacity, 1))[:, None]
+        queued = np.maximum(queued, shared.max(axis=0, initial=0))
+        slack, variance = queues(model)
+        machines = model.tables.machines
+        spells = 1 / (1 - abs(machines["survive"] - machines["repair"])).clip(1e-6).min()
+        return float(model.cycle * (1 + queued / slack + variance / slack**2).max() + spells)
+
 
 def check_load(model: Model) -> None:
     """Raise unless the instance runs forever and can work off a backlog."""
@@ -56,24 +88,15 @@ def refuse_overload(model: Model) -> None:
         check_load(model)
 
 
-def queues(model: Model) -> np.ndarray:
-    """(2, items) Each item's `Load.queue_moments`, with all items competing."""
-    load, everything = Load.of(model), np.ones(model.n_items, bool)
+def queues(model: ItemModel) -> np.ndarray:
+    """(2, items) Each item's `ItemLoad.queue_moments`, with all items competing."""
+    load, everything = ItemLoad.of(model), np.ones(model.n_items, bool)
     return np.array([load.queue_moments(i, everything) for i in range(model.n_items)]).T
 
 
 def highest_load(model: Model) -> float:
-    """Return the load of the machine, resource or item that is busiest when taken alone."""
-    return max(asked / max(given, 1e-300) for asked, given in Load.of(model).demands().values())
+    return Load.of(model).highest()
 
 
 def settling_time(model: Model, backlog: np.ndarray | float = 0.0) -> float:
-    """Estimate the periods that a good policy needs to forget a start with this `backlog`."""
-    behind = np.broadcast_to(backlog, model.n_items)
-    queued = np.bincount(model.machine_of, behind, model.n_machines)[model.machine_of]
-    shared = model.needs * (model.needs @ behind / np.maximum(model.capacity, 1))[:, None]
-    queued = np.maximum(queued, shared.max(axis=0, initial=0))
-    slack, variance = queues(model)
-    machines = model.tables.machines
-    spells = 1 / (1 - abs(machines["survive"] - machines["repair"])).clip(1e-6).min()
-    return float(model.cycle * (1 + queued / slack + variance / slack**2).max() + spells)
+    return Load.of(model).settling_time(backlog)

@@ -30,6 +30,9 @@ class Baselines(Aspect):
     yardsticks: ClassVar[tuple[str, ...]]
     stand_in: ClassVar[str | None] = None
 
+    def names(self) -> list[str]:
+        return list(self.makers)
+
     def applies(self, name: str) -> bool:
         """Tell whether the model is within a baseline's limits on size."""
         return name != "optimal" or try_optimum(self.model) is not None
@@ -44,7 +47,7 @@ class Baselines(Aspect):
 
 def baseline_names(model: Model) -> list[str]:
     """List the baselines that apply. ``N`` stands for a whole number."""
-    return list(Baselines.of(model).makers)
+    return Baselines.of(model).names()
 
 
 def is_baseline(name: str) -> bool:
@@ -61,9 +64,8 @@ def make_baseline(name: str, model: Model, continuous: bool = False) -> Policy:
     if not colon and stem in table:
         return table[stem](model, continuous=continuous)
     if f"{stem}:N" not in table:
-        raise InputError(
-            f"no baseline {name!r} for a {model.instance.model} instance; {suggest(name, table)}"
-        )
+        hint = suggest(name, baseline_names(model))
+        raise InputError(f"no baseline {name!r} for a {model.instance.model} instance; {hint}")
     if not re.fullmatch(r"[+-]?\d{1,6}", number):
         raise InputError(f"policy {name!r} needs a whole number below a million, as in {stem}:4")
     return table[f"{stem}:N"](model, int(number), continuous)

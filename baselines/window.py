@@ -15,7 +15,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..envs.model import Model
+from ..envs.items import ItemModel
 from ..support.errors import TooLargeError
 from ..support.highs import Solver
 from .prices.minima import supply_matrix
@@ -51,13 +51,13 @@ class WindowPlan(NamedTuple):
     prices: np.ndarray  # (periods, items) the value of one more unit made in the period
 
 
-def cost_unit(model: Model) -> float:
+def cost_unit(model: ItemModel) -> float:
     """Return the smallest cost that counts, so that tolerances do not depend on the currency."""
     costs = np.concatenate([model.weight, model.holding_cost])
     return float(max(costs[costs > 0].min(), 1e-6 * costs.max())) if costs.any() else 1.0
 
 
-def check_window(model: Model, periods: int) -> None:
+def check_window(model: ItemModel, periods: int) -> None:
     """Refuse a window that would not fit in memory."""
     if periods * model.n_items > MAX_CELLS:
         raise TooLargeError(
@@ -79,7 +79,7 @@ class WindowProgram:
     """
 
     def __init__(
-        self, model: Model, parents: np.ndarray, chances: np.ndarray | None = None
+        self, model: ItemModel, parents: np.ndarray, chances: np.ndarray | None = None
     ) -> None:
         periods, n = len(parents), model.n_items
         check_window(model, periods)
@@ -102,12 +102,12 @@ class WindowProgram:
         self._solver = Solver("a plan of the coming periods", _OPTIONS)
 
     @classmethod
-    def path(cls, model: Model, periods: int) -> Self:
+    def path(cls, model: ItemModel, periods: int) -> Self:
         """Periods that follow each other from a given start."""
         return cls(model, np.arange(periods) - 1)
 
     @classmethod
-    def cycle(cls, model: Model, periods: int) -> Self:
+    def cycle(cls, model: ItemModel, periods: int) -> Self:
         """Periods that end in the position in which they begin."""
         return cls(model, (np.arange(periods) - 1) % periods)
 

@@ -65,5 +65,5 @@ def facet(
     say(f"Mean distance to the facet: {check.distance:.4g}")
     say(f"Lower bound: {check.lower_bound:.7g}, at most {check.slack:.2g} below the optimum")
     show_table(*wording.start_table(check), "\nAfter the transient, estimated:")
-    if len(check.by_item) > 1:
+    if check.splits:
         show_table(*wording.split_table(check))

@@ -12,7 +12,7 @@ def solve(
     instance: InstanceName,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="For a shop too large to solve: stop about then."),
+        typer.Option(metavar="SECONDS", help="Past exact size: stop about then."),
     ] = None,
     fields: Fields = None,
     as_json: AsJson = False,

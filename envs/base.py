@@ -37,7 +37,7 @@ def open_model(instance: InstanceLike, shop: bool | None, overrides: dict[str, A
 def reset_info(model: Model) -> dict[str, Any]:
     """Return the ``info`` of a reset: that of a step, with nothing done and nothing paid."""
     own = Spaces.of(model)
-    work = np.zeros(model.n_items) if isinstance(own.work, slice) else 0.0
+    work = np.zeros(model.n_work) if isinstance(own.work, slice) else 0.0
     return dict.fromkeys(own.cost_parts, 0.0) | {"work": work}
 
 
@@ -75,7 +75,7 @@ class Viewer:
 
     def draw(self, index: int) -> str | np.ndarray:
         model = self.simulator.model
-        now = Frame(int(self.simulator.clock[index]), self._before[index], np.zeros(model.n_items))
+        now = Frame(int(self.simulator.clock[index]), self._before[index], np.zeros(model.n_work))
         picture = Picture.of(model)
         draw = picture.text if self.mode == "ansi" else picture.image
         return draw([*self._histories[index], now])

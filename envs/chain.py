@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .items import ItemModel
 from .kinds import Aspect
-from .model import Model
 
 
 class EventLaw(Aspect, ABC):
@@ -22,7 +22,7 @@ class EventLaw(Aspect, ABC):
     Each item has a *status*: a tuple that fills its fields of the state, after the machines'.
     """
 
-    model: Model
+    model: ItemModel
     first: ClassVar[tuple[int, ...]] = ()  # the status with which an episode begins
 
     @abstractmethod
@@ -42,7 +42,7 @@ class EventLaw(Aspect, ABC):
         return 1
 
 
-def count_events(model: Model) -> float:
+def count_events(model: ItemModel) -> float:
     """Count the events without listing them. Past 1e300, the answer is 1e300."""
     log_count, law = np.full(model.cycle, model.n_machines * math.log(2)), EventLaw.of(model)
     for item in range(model.n_items):
@@ -57,7 +57,7 @@ class EventChain:
     stay on the chain. Rest 0 begins a cycle.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ItemModel) -> None:
         self.model, law = model, EventLaw.of(model)
         machines = model.tables.machines
         lasting = machines["repair"] != machines["survive"]

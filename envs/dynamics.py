@@ -1,61 +1,35 @@
-"""The dynamics, compiled: the only place where a period is played out.
+"""The dynamics of items on machines, compiled: the only place where their period is played out.
 
-Arrays hold one column per environment, so each innermost loop runs over a range ``lo:hi`` of
-environments and is vectorised. The rows of ``state`` are the fields of the observation: position
-by item, up by machine and, where items get orders, order work, due-in and released by item, then
-the period in the cycle. ``hidden`` holds each machine's state before scripted outages, and working
-rows. ``out`` receives the reward, the parts of the cost and the work done.
-
-Each random number is a hash of the episode's key, the period and a fixed channel, so neither the
-actions nor the batch can change the events.
+The rows of ``state`` are the fields of the observation: position by item, up by machine and, where
+items get orders, order work, due-in and released by item, then the period in the cycle. ``hidden``
+holds each machine's state before scripted outages, and working rows. ``out`` receives the reward,
+the parts of the cost and the work done. Columns are environments, as `lanes` describes.
 """
-
-from typing import Any
 
 import numpy as np
 
 from ..support.jit import kernel, stage
+from .lanes import (
+    BLOCK,
+    CLOCK,
+    CURSOR,
+    DISCRETE,
+    Array,
+    Lane,
+    draw,
+    draw_machines,
+    next_episode,
+    next_period,
+    not_a_choice,
+    not_finite,
+    observe,
+    read_amount,
+    tidy,
+    uniform,
+)
 from .tables import BACKORDER, HOLDING, REWARD, WORK, Tables
 
-Array = Any  # as Numba sees it: the fields of a record are attributes
-Lane = int  # unsigned at run time, which spares the checks for negative indices
-
-SEED, EPISODE, CURSOR, CLOCK = range(4)  # rows of `streams`
-DISCRETE, CONTINUOUS, REQUEST = range(3)  # how an action is read
 WORKING_ROWS = 3
-OBSERVATION_LIMIT = float(2**24)
-CRUMB = 1e-9  # positions this close to a whole number are rounding error
-_BLOCK = 256
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-@stage
-def _mix(z: np.uint64) -> np.uint64:
-    """Scramble 64 bits with the SplitMix64 finaliser."""
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@stage
-def _uniform(cursor: np.uint64, channel: int) -> float:
-    return float(np.int64(_mix(cursor + np.uint64(channel) * _GOLDEN) >> np.uint64(11))) * 2.0**-53
-
-
-@stage
-def _draw(outcomes: Array, streams: Array, channel: int, hidden: Array, lo: Lane, hi: Lane) -> None:
-    """Draw from one distribution into the working row ``hidden[-2]``."""
-    chance, drawn = hidden[-1], hidden[-2]
-    value = outcomes[0].value
-    for e in range(lo, hi):
-        drawn[e] = value
-    if len(outcomes) > 1:
-        for e in range(lo, hi):
-            chance[e] = _uniform(streams[CURSOR, e], channel)
-        for k in range(1, len(outcomes)):
-            value, below = outcomes[k].value, outcomes[k].below
-            for e in range(lo, hi):
-                drawn[e] = value if chance[e] >= below else drawn[e]
 
 
 @stage
@@ -76,16 +50,16 @@ def _release(t: Tables, state: Array, hidden: Array, streams: Array, lo: Lane, h
             if not first <= period <= last:
                 continue
             for e in range(lo, hi):
-                lucky = _uniform(streams[CURSOR, e], channel) < hazard
+                lucky = uniform(streams[CURSOR, e], channel) < hazard
                 fires[e] = 1.0 if (phase[e] == period) & (released[e] == 0) & lucky else 0.0
             for e in range(lo, hi):
                 released[e] += fires[e]
             if t.rules[0].finite:  # an order book shows its jobs from the start
                 continue
-            _draw(t.outcomes[item.work : item.work_end], streams, channel + 1, hidden, lo, hi)
+            draw(t.outcomes[item.work : item.work_end], streams, channel + 1, hidden, lo, hi)
             for e in range(lo, hi):
                 order[e] += fires[e] * drawn[e]
-            _draw(t.outcomes[item.due : item.due_end], streams, channel + 2, hidden, lo, hi)
+            draw(t.outcomes[item.due : item.due_end], streams, channel + 2, hidden, lo, hi)
             for e in range(lo, hi):
                 due_in[e] += fires[e] * (drawn[e] - period + 1)
 
@@ -95,14 +69,7 @@ def _reveal(
     t: Tables, state: Array, hidden: Array, streams: Array, fresh: bool, lo: Lane, hi: Lane
 ) -> None:
     """Step 2: draw this period's machine states and releases."""
-    n = len(t.items)
-    for j in range(len(t.machines)):
-        machine, up, natural = t.machines[j], state[n + j], hidden[j]
-        survive = machine.uptime if fresh else machine.survive
-        repair = machine.uptime if fresh else machine.repair
-        for e in range(lo, hi):
-            chance = survive if natural[e] > 0 else repair
-            natural[e] = up[e] = 1.0 if _uniform(streams[CURSOR, e], j) < chance else 0.0
+    draw_machines(t.machines, state[len(t.items) :], hidden, streams, fresh, lo, hi)
     if t.rules[0].orders:
         _release(t, state, hidden, streams, lo, hi)
 
@@ -130,17 +97,12 @@ def _charge(t: Tables, state: Array, out: Array, lo: Lane, hi: Lane) -> None:
 @kernel
 def is_malformed(t: Tables, actions: Array, kind: int, lo: Lane, hi: Lane) -> bool:
     """Tell whether an action is NaN, infinite, or outside a discrete action space."""
-    wrong = 0
     if kind != DISCRETE:
-        for e in range(lo, hi):
-            for j in range(actions.shape[1]):
-                wrong += not abs(actions[e, j]) < np.inf
-        return wrong > 0
+        return not_finite(actions, lo, hi)
+    wrong = False
     for j in range(actions.shape[1]):
-        highest = t.machines[j].choices - 1.0
-        for e in range(lo, hi):
-            wrong += min(max(np.rint(actions[e, j]), 0.0), highest) != actions[e, j]
-    return wrong > 0
+        wrong |= not_a_choice(actions, j, t.machines[j].choices - 1.0, lo, hi)
+    return wrong
 
 
 @kernel
@@ -159,14 +121,7 @@ def read_actions(
                     work[e] = 1.0 if chosen[e] == choice else 0.0
         return
     for i in range(len(t.items)):
-        work, most = out[WORK + i], t.items[i].most
-        for e in range(lo, hi):
-            work[e] = actions[e, i]
-        if kind == CONTINUOUS:
-            for e in range(lo, hi):
-                asked = (work[e] + 1.0) * 0.5 * most
-                whole = np.rint(asked)  # float32 cannot say 1/3, yet whole units must be reachable
-                work[e] = whole if abs(asked - whole) < 1e-6 * most else asked
+        read_amount(actions, kind, i, t.items[i].most, out, lo, hi)
 
 
 @stage
@@ -263,19 +218,14 @@ def _settle(
                 order[e] -= due[e]
                 due_in[e] = max(due_in[e] - 1.0, -1.0)
         else:
-            _draw(t.outcomes[item.work : item.work_end], streams, m + 3 * i, hidden, lo, hi)
+            draw(t.outcomes[item.work : item.work_end], streams, m + 3 * i, hidden, lo, hi)
         for e in range(lo, hi):
-            moved = position[e] + work[e] - due[e]
-            whole = np.rint(moved) + 0.0
-            position[e] = whole if abs(moved - whole) < CRUMB else moved
+            position[e] = tidy(position[e] + work[e] - due[e])
     if t.rules[0].orders:
         phase, cycle = state[4 * n + m], float(t.rules[0].cycle)
         for e in range(lo, hi):
             phase[e] = phase[e] + 1.0 if phase[e] + 1.0 < cycle else 0.0
-    stride = np.uint64(m + 3 * n) * _GOLDEN
-    for e in range(lo, hi):
-        streams[CURSOR, e] += stride
-        streams[CLOCK, e] += np.uint64(1)
+    next_period(streams, m + 3 * n, lo, hi)
 
 
 @stage
@@ -288,32 +238,12 @@ def _is_finished(t: Tables, state: Array, e: Lane) -> bool:
 
 
 @kernel
-def observe(t: Tables, state: Array, observations: Array, lo: Lane, hi: Lane) -> None:
-    """Copy states into rows of float32. Only the copy is held within the declared bounds."""
-    fields, limit = len(state), OBSERVATION_LIMIT
-    grouped = fields - fields % 4  # four fields at a time make one store
-    for row in range(0, grouped, 4):
-        a, b, c, d = state[row], state[row + 1], state[row + 2], state[row + 3]
-        for e in range(lo, hi):
-            seen = observations[e, row : row + 4]
-            seen[0], seen[1], seen[2], seen[3] = a[e], b[e], c[e], d[e]
-    for row in range(grouped, fields):
-        for e in range(lo, hi):
-            observations[e, row] = state[row, e]
-    block = observations[lo:hi].flat
-    for k in range(np.uint64((hi - lo) * np.uint64(fields))):
-        block[k] = min(max(block[k], np.float32(-limit)), np.float32(limit))
-
-
-@kernel
 def restart(t: Tables, state: Array, hidden: Array, streams: Array, which: Array) -> None:
     """Begin the next episode of the chosen environments."""
     n, m = len(t.items), len(t.machines)
     for index in which:
         e = np.uint64(index)
-        streams[EPISODE, e] += np.uint64(1)
-        streams[CURSOR, e] = _mix(_mix(streams[SEED, e]) + streams[EPISODE, e] * _GOLDEN)
-        streams[CLOCK, e] = 0
+        next_episode(streams, e)
         for row in range(len(state)):
             state[row, e] = -1.0 if 2 * n + m <= row < 3 * n + m else 0.0
         for i in range(n if t.rules[0].finite else 0):
@@ -321,15 +251,6 @@ def restart(t: Tables, state: Array, hidden: Array, streams: Array, which: Array
             state[2 * n + m + i, e] = due
             state[n + m + i if due >= 0 else i, e] = work if due >= 0 else -work
         _reveal(t, state, hidden, streams, np.bool_(True), e, e + np.uint64(1))
-
-
-@kernel
-def branch(streams: Array, seeds: Array, which: Array) -> None:
-    """Go on with other events, under a key that no episode of the new seed has."""
-    for k in range(len(which)):
-        e = np.uint64(which[k])
-        streams[SEED, e], streams[EPISODE, e] = seeds[k], 0
-        streams[CURSOR, e] = _mix(_mix(seeds[k]) ^ _GOLDEN)
 
 
 @kernel
@@ -355,13 +276,13 @@ def advance(
     if is_malformed(t, actions, kind, np.uint64(first), np.uint64(last)):
         return -1
     count = 0
-    for start in range(first, last, _BLOCK):  # a block's rows stay in the cache between stages
-        lo, hi = np.uint64(start), np.uint64(min(start + _BLOCK, last))
+    for start in range(first, last, BLOCK):
+        lo, hi = np.uint64(start), np.uint64(min(start + BLOCK, last))
         read_actions(t, actions, kind, hidden, out, lo, hi)
         perform(t, state, hidden, out, lo, hi)
         _settle(t, state, hidden, streams, out, lo, hi)
         _reveal(t, state, hidden, streams, np.bool_(False), lo, hi)
-        observe(t, state, observations, lo, hi)
+        observe(state, observations, lo, hi)
         for e in range(lo, hi):
             ended[0, e] = False
             ended[1, e] = np.int64(streams[CLOCK, e]) >= limit

@@ -19,12 +19,13 @@ from .tables import REWARD, WORK
 
 
 class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
-    """An unreliable machine with inventory, or a shop that pays for late work.
+    """An unreliable machine with inventory, a shop that pays for late work, or a network.
 
     Actions
         Single machine: the number of units to obtain. Shop: for each machine, 0 to idle or ``k``
-        for its ``k``-th item. Continuous: a number per item, from -1 (nothing) to 1 (the most).
-        What cannot be done is cut back, serving machines and items in their listed order.
+        for its ``k``-th item. Network: the units of each activity. Continuous: a number per item
+        or activity, from -1 (nothing) to 1 (the most). What cannot be done is cut back, serving
+        the requests in their listed order.
     Observations
         The full Markov state, with the fields in `observation_names`.
     Reward

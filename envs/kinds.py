@@ -29,6 +29,7 @@ class Kind(NamedTuple):
 KINDS = {
     "single-machine": Kind(("machine",), "SingleMachine", preset="paper", time_limit=1_000),
     "tardiness": Kind(("shop",), "Tardiness", preset="three-items", time_limit=10_000),
+    "network": Kind(("network",), "Network", preset="criss-cross", time_limit=10_000),
     "order-book": Kind(("orders", "shop"), "Tardiness", reader="turnpike_gym:read_orders"),
 }
 

@@ -26,6 +26,7 @@ class Picture(Aspect, ABC):
     """How a model is shown. The last of some `frames` is the present, with no work yet."""
 
     legend: ClassVar[tuple[str, str]]  # what blue and red mean
+    over_time = True  # whether the chart has a column for each period
 
     @abstractmethod
     def state(self, state: np.ndarray, most: int | None = None, first: int = 0) -> str:
@@ -64,7 +65,7 @@ class Picture(Aspect, ABC):
         for k, (label, colour) in enumerate(key):
             draw.rectangle([LEFT + 80 * k, 8, LEFT + 80 * k + 10, 18], fill=colour)
             draw.text((LEFT + 80 * k + 15, 8), label, fill=INK)
-        for column, frame in enumerate(frames):
+        for column, frame in enumerate(frames if self.over_time else ()):
             if frame.period % 10 == 0:
                 draw.text((LEFT + column * CELL + 2, bottom + 6), str(frame.period), fill=INK)
         return np.array(image)

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..support.errors import InputError, TooLargeError
 from ..support.jit import entry_point
-from . import dynamics
-from .dynamics import CLOCK, CONTINUOUS, EPISODE, REQUEST, SEED
+from .lanes import CLOCK, CONTINUOUS, EPISODE, REQUEST, SEED, branch, observe
 from .model import Model
 from .spaces import malformed
 from .starts import Start
@@ -128,6 +127,11 @@ class Simulator:
         """(batch,) Periods played in the current episode."""
         return self._streams[CLOCK, : self.size].astype(np.int64)
 
+    @property
+    def demand(self) -> np.ndarray:
+        """(batch, stocks) A live view of the last period's demand, if the model keeps it."""
+        return self._hidden[self.model.demand_rows or slice(0), : self.size].T
+
     def seed(self, seeds: Sequence[int] | np.ndarray, which: np.ndarray | None = None) -> None:
         """Make the next `reset` begin the first episode of these seeds."""
         chosen = slice(self.size) if which is None else which
@@ -139,7 +143,7 @@ class Simulator:
         chosen = np.arange(self.size) if which is None else np.arange(self.size)[which]
         if len(seeds) != len(chosen):
             raise InputError(f"expected {len(chosen)} seeds, got {len(seeds)}")
-        dynamics.branch(self._streams, _as_seeds(seeds), chosen)
+        branch(self._streams, _as_seeds(seeds), chosen)
 
     def lane(self, index: int) -> Lane:
         """Return a copy of everything that episode `index` has."""
@@ -205,12 +209,12 @@ class Simulator:
         """(batch, fields) The observations, as a fresh array."""
         observations = np.empty((self.size, self.model.n_fields), np.float32)
         lanes = np.uint64(0), np.uint64(self.size)
-        self.model.kernel.observe(self.model.tables, self._state, observations, *lanes)
+        observe(self._state, observations, *lanes)
         return observations
 
     def work(self, request: np.ndarray) -> Period:
-        """Play one period, asking for `request`, (batch, items)."""
-        if request.shape != (self.size, self.model.n_items):
+        """Play one period, asking for `request`, (batch, work)."""
+        if request.shape != (self.size, self.model.n_work):
             raise malformed(self.model, request, False, self.size)
         observations, out, ended, _ = self.advance(np.ascontiguousarray(request, float), REQUEST)
         return Period(observations=observations, out=out, ended=ended)
@@ -223,7 +227,7 @@ class Simulator:
         The count is that of the episodes that ended.
         """
         model, size = self.model, self.size
-        out = np.empty((WORK + model.n_items, self._width))
+        out = np.empty((WORK + model.n_work, self._width))
         observations = np.empty((size, model.n_fields), np.float32)
         ended = np.empty((2, size), np.bool_)
         arguments = (

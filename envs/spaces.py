@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 
 from ..support.errors import InputError, quote
-from . import dynamics
 from .kinds import Aspect
+from .lanes import CONTINUOUS, DISCRETE
 from .model import Model
 from .tables import WORK
 
@@ -34,7 +34,7 @@ class Spaces(Aspect, ABC):
     def discrete_actions(self) -> spaces.Space[Any]: ...
 
     def continuous_actions(self) -> spaces.Box:
-        return spaces.Box(-1, 1, (self.model.n_items,), np.float32)
+        return spaces.Box(-1, 1, (self.model.n_work,), np.float32)
 
     @abstractmethod
     def choose(self, work: np.ndarray) -> np.ndarray:
@@ -46,6 +46,10 @@ class Spaces(Aspect, ABC):
 
         Every machine has at least one. A limit across machines cannot be masked.
         """
+
+    def fit_together(self, choices: np.ndarray) -> np.ndarray:
+        """Mark the rows of `choices` whose parts do not clash over a limit that never changes."""
+        return np.ones(len(choices), bool)
 
     @abstractmethod
     def whole_requests(self) -> np.ndarray:
@@ -66,7 +70,7 @@ class Spaces(Aspect, ABC):
         model = self.model
         units = self.position_scale() if units is None else units
         late = np.maximum(model.weight, model.holding_cost) * units
-        return float(late.mean() * model.n_machines**0.5) or 1.0
+        return float(late.mean() * max(model.n_machines, 1) ** 0.5) or 1.0
 
 
 def observation_space(model: Model) -> spaces.Box:
@@ -80,7 +84,7 @@ def action_space(model: Model, continuous: bool) -> spaces.Space[Any]:
 
 
 def action_kind(continuous: bool) -> int:
-    return dynamics.CONTINUOUS if continuous else dynamics.DISCRETE
+    return CONTINUOUS if continuous else DISCRETE
 
 
 def malformed(model: Model, actions: Any, continuous: bool, batch: int) -> InputError:
@@ -93,7 +97,7 @@ def malformed(model: Model, actions: Any, continuous: bool, batch: int) -> Input
 
 def as_actions(model: Model, actions: Any, continuous: bool, batch: int) -> np.ndarray:
     """Check the type and shape of actions, and return the array that the dynamics read."""
-    width = model.n_items if continuous else model.n_machines
+    width = model.n_work if continuous else len(model.choices)
     try:
         array = np.asarray(actions)
     except (ValueError, TypeError):
@@ -111,7 +115,7 @@ def to_request(model: Model, actions: Any, continuous: bool, batch: int) -> np.n
     lanes = np.uint64(0), np.uint64(batch)
     if model.kernel.is_malformed(model.tables, array, kind, *lanes):
         raise malformed(model, actions, continuous, batch)
-    out = np.empty((WORK + model.n_items, batch))
+    out = np.empty((WORK + model.n_work, batch))
     model.kernel.read_actions(model.tables, array, kind, model.working_rows(batch), out, *lanes)
     return out[WORK:].T
 
@@ -119,7 +123,7 @@ def to_request(model: Model, actions: Any, continuous: bool, batch: int) -> np.n
 def to_actions(model: Model, work: np.ndarray, continuous: bool) -> np.ndarray:
     """Return the batch of actions that asks for `work`, (batch, items)."""
     if continuous:
-        return np.clip(2 * work / model.most - 1, -1, 1).astype(np.float32)
+        return np.clip(2 * work / np.maximum(model.most, 1) - 1, -1, 1).astype(np.float32)
     return Spaces.of(model).choose(work)
 
 

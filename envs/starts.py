@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from ..support.errors import InputError, quote, suggest
-from .dynamics import OBSERVATION_LIMIT
+from .lanes import OBSERVATION_LIMIT
 from .model import Model
 
 _KEYS = ("inventory", "position", "machine_up", "outages")
@@ -22,12 +23,13 @@ class Start:
     outages: np.ndarray  # (outages, 3) machine, first period down, first period not down
 
 
-def _by_name(key: str, given: Any, names: list[str]) -> np.ndarray:
-    """Read one number for all, a number for each, or a table by name."""
+def _by_name(key: str, given: Any, names: list[str], first: int) -> np.ndarray:
+    """Read a table by name, a number for each name, or numbers for the `first` few."""
     values = np.full(len(names), np.nan)
     if given is None:
         return values
-    where: Any = slice(None)
+    complete = isinstance(given, list | tuple | np.ndarray) and length_hint(given) == len(names)
+    where: Any = slice(None if complete else first)
     numbers = given
     if isinstance(given, Mapping):
         for name in given.keys() - set(names):
@@ -40,7 +42,7 @@ def _by_name(key: str, given: Any, names: list[str]) -> np.ndarray:
         valid = False
     if not valid:
         raise InputError(
-            f"reset option {key}: expected one finite number, a list of {len(names)} or a table "
+            f"reset option {key}: expected one finite number, a list of {first} or a table "
             f"by name, got {quote(given)}"
         )
     return values
@@ -71,10 +73,10 @@ def read_start(model: Model, options: Mapping[str, Any] | None) -> Start | None:
     if "inventory" in options and "position" in options:
         raise InputError("reset options inventory and position mean the same; give one")
     key = "inventory" if "inventory" in options else "position"
-    position = _by_name(key, options.get(key), model.item_names)
+    position = _by_name(key, options.get(key), model.item_names, model.n_stocks)
     if options.get(key) is not None:
         model.check_start(key, position)
-    up = _by_name("machine_up", options.get("machine_up"), model.machine_names)
+    up = _by_name("machine_up", options.get("machine_up"), model.machine_names, model.n_machines)
     if not np.all(np.isnan(up) | (up == 0) | (up == 1)):
         raise InputError(f"reset option machine_up: expected true or false, got {up.tolist()}")
     listed = options.get("outages", ())

@@ -13,15 +13,21 @@ from ..support.fields import Distribution
 from .instance import Reliability
 
 
-def _record(**fields: Any) -> np.dtype:
+def record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
+
+
+def span(row: Any, field: str, table: list[Any], entries: list[Any]) -> None:
+    """Append entries to a table, and note their range in a pair of a row's fields."""
+    row[field], row[f"{field}_end"] = len(table), len(table) + len(entries)
+    table.extend(entries)
 
 
 # Rows of a step's output. The work done on each item follows them.
 REWARD, HOLDING, BACKORDER, REGULAR, OVERTIME, VENDOR, WORK = range(7)
 
 # A pair of fields `x`, `x_end` is a range of rows in another table.
-ITEM = _record(
+ITEM = record(
     weight="f8",
     holding_cost="f8",
     build_ahead="f8",
@@ -40,7 +46,7 @@ ITEM = _record(
     work="i8",  # of an order, or the demand of a period for an item made to stock
     work_end="i8",
 )
-MACHINE = _record(
+MACHINE = record(
     repair="f8",
     survive="f8",
     uptime="f8",
@@ -49,9 +55,9 @@ MACHINE = _record(
     members="i8",
     members_end="i8",
 )
-ACTIVITY = _record(cost="f8", limit_down="f8", limit_up="f8", part="i8")
-OUTCOME = _record(value="f8", below="f8", hazard="f8")  # below: the chance of a smaller value
-SWITCHES = _record(cycle="i8", orders="?", finite="?", whole_jobs="?", sunk_cost="f8")
+ACTIVITY = record(cost="f8", limit_down="f8", limit_up="f8", part="i8")
+OUTCOME = record(value="f8", below="f8", hazard="f8")  # below: the chance of a smaller value
+SWITCHES = record(cycle="i8", orders="?", finite="?", whole_jobs="?", sunk_cost="f8")
 
 
 class Tables(NamedTuple):
@@ -82,11 +88,6 @@ class TableBuilder:
         self.outcomes: list[tuple[float, float, float]] = []
         self.links: list[int] = []
 
-    @staticmethod
-    def _span(record: Any, field: str, table: list[Any], rows: list[Any]) -> None:
-        record[field], record[f"{field}_end"] = len(table), len(table) + len(rows)
-        table.extend(rows)
-
     def add_item(
         self,
         index: int,
@@ -95,14 +96,14 @@ class TableBuilder:
         **fields: Distribution | float,
     ) -> None:
         item = self.items[index]
-        self._span(item, "activities", self.activities, activities)
-        self._span(item, "needs", self.links, needs)
+        span(item, "activities", self.activities, activities)
+        span(item, "needs", self.links, needs)
         item["most"] = max(sum(a[1] for a in activities), sum(a[2] for a in activities))
         for name, law in fields.items():
             if isinstance(law, Distribution):
                 below = law.chances.cumsum() - law.chances
                 rows = list(zip(law.values, below, law.hazards, strict=True))
-                self._span(item, name, self.outcomes, rows)
+                span(item, name, self.outcomes, rows)
             else:
                 item[name] = law
 
@@ -110,7 +111,7 @@ class TableBuilder:
         for index in range(len(self.machines)):
             members = np.flatnonzero(self.items["machine"] == index)
             self.items["choice"][members] = np.arange(1, len(members) + 1)
-            self._span(self.machines[index], "members", self.links, members.tolist())
+            span(self.machines[index], "members", self.links, members.tolist())
             self.machines["choices"][index] = 1 + self.items["most"][members].sum()
         return Tables(
             rules=self.rules,

@@ -104,7 +104,7 @@ class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
         if self._waiting is not None:
             still = self._waiting & ~mask
             self._waiting = still if still.any() else None
-        nothing = np.zeros((WORK + self.model.n_items, self.num_envs))
+        nothing = np.zeros((WORK + self.model.n_work, self.num_envs))
         return self._restart(mask, start), self._info(nothing, mask)
 
     def _restart(self, mask: np.ndarray, start: Start | None = None) -> np.ndarray:

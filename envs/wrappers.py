@@ -38,7 +38,7 @@ def unscale_observations(model: Model, scaled: np.ndarray) -> np.ndarray:
 
 def unflatten_actions(model: Model, actions: Any) -> np.ndarray:
     """Turn indices of whole assignments into one choice per machine, on the last axis."""
-    sizes = tuple(model.tables.machines["choices"])
+    sizes = tuple(model.choices)
     try:
         return np.stack(np.unravel_index(actions, sizes), axis=-1)
     except (TypeError, ValueError):
@@ -48,10 +48,9 @@ def unflatten_actions(model: Model, actions: Any) -> np.ndarray:
 
 def flat_masks(model: Model, masks: np.ndarray) -> np.ndarray:
     """Turn masks by machine into masks of whole assignments, which respect the resources too."""
-    sizes = model.tables.machines["choices"]
+    sizes = model.choices
     choices = unflatten_actions(model, np.arange(sizes.prod()))
-    chosen = choices[:, model.machine_of] == model.tables.items["choice"]
-    fits = (1.0 * chosen @ model.needs.T <= model.capacity).all(axis=1)
+    fits = Spaces.of(model).fit_together(choices)
     return masks[..., choices + sizes.cumsum() - sizes].all(axis=-1) & fits
 
 
@@ -85,7 +84,7 @@ class ScaledReward(_Wrapper, gym.RewardWrapper[Any, Any]):
 
 
 class SingleDiscreteAction(_Wrapper, gym.ActionWrapper[Any, Any, Any]):
-    """One `Discrete` action for all machines of a small shop, as DQN needs."""
+    """One `Discrete` action for the whole of a small shop or network, as DQN needs."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
@@ -101,11 +100,11 @@ class SingleDiscreteAction(_Wrapper, gym.ActionWrapper[Any, Any, Any]):
 def flat_space(model: Model, space: gym.Space[Any]) -> gym.spaces.Discrete:
     """Return the space of whole assignments."""
     if not isinstance(space, gym.spaces.MultiDiscrete):
-        raise InputError(f"a single discrete action needs a discrete shop, got actions in {space}")
-    count = math.prod(model.tables.machines["choices"].tolist())
+        raise InputError(f"a single discrete action needs a discrete shop or network, got {space}")
+    count = math.prod(model.choices.tolist())
     if count > MAX_FLAT_ACTIONS:
         raise TooLargeError(
-            f"this shop has {count:,} assignments, and a single discrete action is limited to "
+            f"this instance has {count:,} assignments, and a single discrete action is limited to "
             f"{MAX_FLAT_ACTIONS:,}; use ppo or best"
         )
     return gym.spaces.Discrete(count)

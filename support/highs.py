@@ -99,14 +99,7 @@ class Solver:
         SolverError
             If HiGHS stops for any other reason.
         """
-        height, width = matrix.shape
-        integrality = np.zeros(width, np.int32) if whole is None else whole.astype(np.int32)
-        program = (
-            *(width, height, matrix.nnz),
-            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(cost, *columns, *rows),
-            *(matrix.indptr, matrix.indices, matrix.data, integrality),
-        )
+        program = _program(cost, matrix, columns, rows, whole)
         self._last = self._first
         status = _run(self._last, program, basis)
         if status not in (_Status.kOptimal, _Status.kInfeasible):
@@ -117,6 +110,61 @@ class Solver:
         if status == _Status.kInfeasible:
             return None
         raise SolverError.about(self._purpose, self._last.modelStatusToString(status))
+
+
+class GrowingProgram:
+    """A linear program whose costs and limits change, and which gets further rows for a while.
+
+    Its rows are ``rows[0] <= matrix @ x <= rows[1]``, with `matrix` stored by column.
+    """
+
+    def __init__(self, purpose: str, matrix: Any, rows: tuple[np.ndarray, np.ndarray]) -> None:
+        self._purpose, (self._height, width) = purpose, matrix.shape
+        tight = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
+        self._highs = _new_highs({"output_flag": False, "presolve": "off", **tight})
+        self._columns, nothing = np.arange(width, dtype=np.int32), np.zeros(width)
+        self._highs.passModel(*_program(nothing, matrix, (nothing, nothing), rows, None))
+
+    def begin(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Drop the rows that were added, and set each column's cost and limits."""
+        added = np.arange(self._height, self._highs.getNumRow(), dtype=np.int32)
+        self._highs.deleteRows(len(added), added)
+        self._highs.changeColsCost(len(cost), self._columns, cost)
+        self._highs.changeColsBounds(len(cost), self._columns, lower, upper)
+
+    def add_rows(self, columns: np.ndarray, entries: np.ndarray, least: np.ndarray) -> None:
+        """Require ``(entries * x[columns]).sum(axis=1) >= least``."""
+        count, width = entries.shape
+        starts, most = np.arange(count, dtype=np.int32) * width, np.full(count, np.inf)
+        indices = columns.astype(np.int32).ravel()
+        self._highs.addRows(count, least, most, entries.size, starts, indices, entries.ravel())
+
+    def solve(self) -> highspy.HighsSolution:
+        """Return the optimum of a program that has one, or raise `SolverError`."""
+        for _ in range(2):
+            self._highs.run()
+            if (status := self._highs.getModelStatus()) == _Status.kOptimal:
+                return self._highs.getSolution()
+            self._highs.clearSolver()
+        raise SolverError.about(self._purpose, self._highs.modelStatusToString(status))
+
+
+def _program(
+    cost: np.ndarray,
+    matrix: Any,
+    columns: tuple[np.ndarray, np.ndarray],
+    rows: tuple[np.ndarray, np.ndarray],
+    whole: np.ndarray | None,
+) -> tuple:
+    """Return the arguments of HiGHS's ``passModel``."""
+    height, width = matrix.shape
+    integrality = np.zeros(width, np.int32) if whole is None else whole.astype(np.int32)
+    return (
+        *(width, height, matrix.nnz),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(cost, *columns, *rows),
+        *(matrix.indptr, matrix.indices, matrix.data, integrality),
+    )
 
 
 def _new_highs(options: dict[str, Any]) -> highspy.Highs:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...baselines.policy import Policy
-from ...envs.dynamics import SEED
+from ...envs.lanes import SEED
 from ...envs.simulator import Lane, Simulator
 from ...support import progress
 from .external import Episode, Stop
@@ -44,7 +44,7 @@ class Examined(Policy):
         self.separable, self.effort, self.summary = policy.separable, policy.effort, policy.summary
         self.play, self._fresh = play, fresh
         self.doubt, self.calls, self.most_states, self.call_time = "", 0, 0, 0.0
-        self.witnessed = np.empty((0, self.model.n_fields)), np.empty((0, self.model.n_items))
+        self.witnessed = np.empty((0, self.model.n_fields)), np.empty((0, self.model.n_work))
         self.ask: Ask = policy.work
         self.together: Callable[[], Ask] | None = None
 
@@ -65,12 +65,12 @@ class Examined(Policy):
             self.reset()
             return self.together()
         recorded = iter(self._play_in_turn(simulator, periods))
-        idle = np.zeros((simulator.size, self.model.n_items))
+        idle = np.zeros((simulator.size, self.model.n_work))
         return lambda states: next(recorded, idle)
 
     def _play_in_turn(self, simulator: Simulator, periods: int) -> np.ndarray:
         """(periods, episodes, items) Play each episode for real, for the simulator to replay."""
-        size, items = simulator.size, self.model.n_items
+        size, items = simulator.size, self.model.n_work
         works = []
         with progress.task("Playing one episode after another", size * periods) as update:
             for index in range(size):

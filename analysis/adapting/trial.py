@@ -18,6 +18,7 @@ from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...envs.picture import Picture
 from ...envs.simulator import Lane
+from ...envs.spaces import Spaces
 from ...support import progress
 from ...support.randomness import global_generators, global_positions
 from ..running.rollouts import begin
@@ -48,7 +49,7 @@ class _Record:
     def __init__(self, policy: Policy) -> None:
         self._model = policy.model
         self.states = np.empty((0, self._model.n_fields))
-        self.requests = np.empty((0, self._model.n_items))
+        self.requests = np.empty((0, self._model.n_work))
         self.openings: list[Episode] = []
         self.calls, self.seconds, self.fractional = 0, 0.0, False
         self.conflict: np.ndarray | None = None  # a state in which the policy did two things
@@ -137,16 +138,16 @@ class Trial(Aspect):
         model, record = self.policy.model, self.record
         count = int(min(_ASKED_SINGLY, 0.5 / record.pace)) * self.needs_table
         states = record.states[self._rng.integers(len(record.states), size=count)]
-        reach = np.maximum(model.mean_work, 1) * 2 ** self._rng.uniform(0, 8, (count, 1))
-        moved = states[:, model.position] + np.rint(
+        reach = Spaces.of(model).position_scale() * 2 ** self._rng.uniform(0, 8, (count, 1))
+        states[:, model.position] += np.rint(
             reach * self._rng.uniform(-1, 1, (count, model.n_items))
         )
-        states[:, model.position] = np.minimum(moved, model.ceiling(states))
+        model.clip(states)
         return states
 
     def _singly(self, states: np.ndarray) -> np.ndarray:
         if not len(states):
-            return np.empty((0, self.policy.model.n_items))
+            return np.empty((0, self.policy.model.n_work))
         if self._external is not None:
             return self._external.work_by_resets(states)
         return np.concatenate([self.policy.work(state[None].copy()) for state in states])

@@ -18,13 +18,15 @@ from ...baselines.bounds.estimate import ROUNDS
 from ...baselines.bounds.paths import Hindsight, path_of
 from ...baselines.bounds.relaxation import item_tolls, price_drift, relax
 from ...baselines.cache import CacheEntry
-from ...baselines.exact.optimum import cost_floor
+from ...baselines.exact.optimum import cost_size
 from ...baselines.policy import Policy
+from ...envs.items import ItemModel
+from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
 from ..running.costs import Sample
 from ..running.evaluation import Evaluation, Gauge, relative
-from ..running.rollouts import Estimate, begin, path, whole_cycles
+from ..running.rollouts import Estimate, Stretch, begin, path, whole_cycles
 from ..running.stability import transient
 from .reference import Reference, Request
 from .rival import SOURCE, Agents, best_known, no_agents
@@ -38,7 +40,7 @@ _GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
 
 
 def episode_loss(
-    model: Model, bound: Bound, states: np.ndarray, work: np.ndarray
+    model: ItemModel, bound: Bound, states: np.ndarray, work: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the loss by item and the distance in all but the first and last period of a run.
 
@@ -58,6 +60,15 @@ def episode_loss(
         loss[:, users] += (toll * idle)[:, None] * blame / blame.sum(axis=1, keepdims=True)
         distance += idle
     return loss, distance
+
+
+class HindsightLoss(Aspect):
+    """How a run is priced in hindsight."""
+
+    def by_episode(self, bound: Bound, run: Stretch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield what `episode_loss` returns."""
+        for k in range(run.cost.shape[1]):
+            yield episode_loss(self.model, bound, run.states[:, k], run.work[:, k])
 
 
 class BoundReference(Reference):
@@ -125,7 +136,7 @@ class BoundReference(Reference):
     def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
         result, tally = self.against_bound(asked)
         behind, rival = self._behind(asked.seed, tally)
-        least = max(behind.low, 0) / max(self._cost(rival).high, 1e-300)
+        least = max(behind.low, 0) / max(*map(abs, self._cost(rival)), 1e-300)
         span = result.gap_ci95 and (min(least, result.gap_ci95[1]), result.gap_ci95[1])
         return replace(result, gap_ci95=span), [tally]
 
@@ -141,8 +152,7 @@ class BoundReference(Reference):
         for start, first in itertools.product(range(len(positions)), range(0, episodes, group)):
             size, seed = min(group, episodes - first), asked.seed + first // group * _GROUP_STRIDE
             run = path(asked.policy, begin(model, seed, size, positions[[start]]), periods)
-            for k in range(size):
-                priced = episode_loss(model, self.bound, run.states[:, k], run.work[:, k])
+            for k, priced in enumerate(HindsightLoss.of(model).by_episode(self.bound, run)):
                 loss, distance = (figure[:, None] for figure in priced)
                 yield Judged(
                     own=run.cut(slice(1, -1), slice(k, k + 1)),
@@ -160,7 +170,7 @@ class BoundReference(Reference):
         usual, limits = tallies[0], asked.limits or Thresholds()
         (behind, rival), name = self._behind(asked.seed, usual), self.rival[0]
         culprit = "before its loss rises most, {}".format
-        if reason := beaten(behind, self._cost(rival).high, name, limits):
+        if reason := beaten(behind, max(map(abs, self._cost(rival))), name, limits):
             return Decision(False, f"{reason}; {culprit(usual.worst)}")
         evidence = [
             Evidence(
@@ -180,7 +190,7 @@ class BoundReference(Reference):
             f"it is proven to be within {within} of optimal, and the best policy known ({name}) "
             "is not shown to beat it by more than the limit"
         )
-        return decide(evidence, limits, max(self.bound.value, cost_floor(self.model)), doubt)
+        return decide(evidence, limits, cost_size(self.bound.value, self.model), doubt)
 
     def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
         losses = usual.total, self._behind(asked.seed, usual)[1]

@@ -16,7 +16,7 @@ from ..running.budget import Budget
 from ..running.costs import CostMeter
 from ..running.evaluation import Evaluation, Gauge
 from .tally import Judged, Tally
-from .verdict import Decision, FacetCheck, Thresholds, split_loss
+from .verdict import Accounts, Decision, FacetCheck, Thresholds
 
 
 @dataclass(frozen=True)
@@ -103,5 +103,5 @@ class Reference(ABC):
             slack=slack,
             match_up_time=results[1].match_up_time,
             starts=results,
-            **split_loss(usual.model, usual.loss.mean(axis=0)),
+            **Accounts.of(usual.model).split(usual.loss.mean(axis=0)),
         )

@@ -9,7 +9,7 @@ from ...envs.model import Model
 from ...envs.picture import Picture
 from ..running.budget import Budget
 from ..running.rollouts import Estimate, Stretch
-from .verdict import StartResult
+from .verdict import Accounts, StartResult
 
 _STATES_KEPT = 500_000  # values in the sample from which a failure is explained
 
@@ -20,10 +20,10 @@ class Judged(NamedTuple):
     own: Stretch
     start: int  # the row of the position that they began from
     lanes: slice  # of the episodes, among those of their start
-    loss: np.ndarray  # by item
+    loss: np.ndarray  # by account
     distance: np.ndarray
     off: np.ndarray  # whether the period is off the facet
-    blame: np.ndarray  # by item or for all: how much the decision is to blame for the loss
+    blame: np.ndarray  # by account or for all: how much the decision is to blame for the loss
     # Where a turnpike runs beside the policy: two estimates of the excess cost, on the last axis,
     # whether their positions differ, and each episode's cost of the way back so far.
     excess: np.ndarray | None = None
@@ -44,7 +44,7 @@ class Tally:
 
     def __init__(self, model: Model, start: str, budget: Budget) -> None:
         self.model, self.start, self.budget = model, start, budget
-        self.loss = np.zeros((budget.episodes, model.n_items))
+        self.loss = np.zeros((budget.episodes, Accounts.of(model).count()))
         self.excess = np.zeros((budget.episodes, 2))
         self.off, self.distance = np.zeros((2, budget.episodes))
         self.states: list[np.ndarray] = []
@@ -81,7 +81,7 @@ class Tally:
 
     @property
     def total(self) -> Estimate:
-        """The value loss of all items."""
+        """The whole value loss."""
         return Estimate.of(self.loss.sum(axis=1))
 
     def result(self) -> StartResult:

@@ -30,7 +30,7 @@ from ..running.stability import transient
 from .reference import Reference, Request
 from .tally import Judged, Tally
 from .value_loss import PriceTracker, facet_width, price_slack, turnpike_start
-from .verdict import Decision, Evidence, Thresholds, decide
+from .verdict import Accounts, Decision, Evidence, Thresholds, decide
 from .way_back import WayBack
 
 _LONGEST_TRANSIENT = 4  # times the usual one
@@ -41,7 +41,7 @@ class Paired(NamedTuple):
 
     own: Stretch
     turnpike: Stretch
-    loss: np.ndarray  # by item
+    loss: np.ndarray  # by account
     distance: np.ndarray
     excess: np.ndarray  # the loss less the turnpike's
     apart: np.ndarray  # whether the positions differ
@@ -57,13 +57,13 @@ def trace(
     model = policy.model
     own, rows = begin(model, seed, episodes, positions), len(positions)
     turnpike = begin(model, seed, episodes, turnpike_start(model)[None])
-    tracker, optimal = PriceTracker(model, own.size), solve_optimum(model).policy
+    tracker, optimal = PriceTracker.of(model, own.size), solve_optimum(model).policy
     for run, once in zip(
         play(policy, own, periods), play(optimal, turnpike, periods, own.size), strict=True
     ):
         beside = Stretch._make([once.first, *(np.hstack([field] * rows) for field in once[1:])])
         followed = tracker.follow(run)
-        loss = np.zeros(run.work.shape)
+        loss = np.zeros((*run.cost.shape, Accounts.of(model).count()))
         distance, excess = np.zeros(run.cost.shape), np.zeros(run.cost.shape)
         judged = np.zeros(run.cost.shape, bool)
         judged[max(skip - run.first, 0) :] = True
@@ -129,7 +129,7 @@ class TurnpikeReference(Reference):
             method += "; paired with the optimal policy on the same events"
         cost = Estimate.of(sample.costs)
         # Five standard errors. Fractional work may beat the optimum, but never the prices' bound.
-        hopeless = cost.mean + 2.5 * (cost.high - cost.mean) + 1e-9 * optimum.cost
+        hopeless = cost.mean + 2.5 * (cost.high - cost.mean) + 1e-9 * abs(optimum.cost)
         if hopeless < optimum.cost - optimum.error and hopeless < price_bound(model):
             note = "with no gap, as it costs less than any policy can that does not see the future"
             return self.gauge.evaluation(cost, None, f"{method}; {note}"), tallies
@@ -182,7 +182,7 @@ class TurnpikeReference(Reference):
             )
             for tally in tallies
         ]
-        scale = max(self.optimum.cost, 1e-2 * cost_floor(self.model))
+        scale = max(abs(self.optimum.cost), 1e-2 * cost_floor(self.model))
         doubt = "an interval straddles its limit; more periods would settle it"
         return decide(evidence, asked.limits or Thresholds(), scale, doubt)
 
@@ -200,10 +200,10 @@ class TurnpikeReference(Reference):
         That matters where the optimum itself is made of rare events. A mistake is taken to make one
         unit late for one period, and must not be able to cost twice the allowed loss unseen.
         """
-        model, optimum = self.model, self.optimum.cost
+        model, optimum = self.model, abs(self.optimum.cost)
         if optimum <= 1e-4 * cost_floor(model) or limits.max_loss == 0:
             return None
-        needed = 3 * model.weight.max() / (2 * limits.max_loss * optimum)
+        needed = 3 * model.dearest / (2 * limits.max_loss * optimum)
         if self.budget(asked).counted >= needed or type(asked.policy) is OptimalPolicy:
             return None
         return (

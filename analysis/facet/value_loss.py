@@ -6,7 +6,9 @@ import numpy as np
 
 from ...baselines.exact.optimum import solve_optimum
 from ...baselines.prices import minima
-from ...baselines.prices.supporting import Prices, price_bound, supporting_prices
+from ...baselines.prices.supporting import Prices, Pricing, price_bound, supporting_prices
+from ...envs.items import ItemModel
+from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ..running.rollouts import Stretch
 
@@ -24,7 +26,7 @@ class Quote(NamedTuple):
 
 
 def period_loss(
-    model: Model, states: np.ndarray, work: np.ndarray, quote: Quote
+    model: ItemModel, states: np.ndarray, work: np.ndarray, quote: Quote
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the value loss by item, (batch, items), and the distance to the facet, (batch,).
 
@@ -42,10 +44,10 @@ def period_loss(
     return loss, (np.abs(position - best_position) + np.abs(work - best_work)).sum(axis=1)
 
 
-class PriceTracker:
+class PriceTracker(Aspect):
     """Follows the supporting prices along a batch of episodes, from the turnpike's start."""
 
-    def __init__(self, model: Model, batch: int) -> None:
+    def __init__(self, model: ItemModel, batch: int) -> None:
         self.model, self._prices = model, supporting_prices(model)
         self._nodes = [np.full(batch, prices.start) for prices in self._prices]
 
@@ -91,10 +93,7 @@ def facet_width(model: Model) -> float:
 
 def turnpike_start(model: Model) -> np.ndarray:
     """(items,) The turnpike's likeliest position at the start of a cycle."""
-    position = np.zeros(model.n_items)
-    for part, prices in zip(model.parts, supporting_prices(model), strict=True):
-        position[part.items] = prices.chain.position[prices.start]
-    return position
+    return Pricing.of(model).start()
 
 
 def quote_of(prices: Prices, branches: np.ndarray) -> Quote:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...envs.model import Model
+from ...envs.kinds import Aspect
 from ...support.fields import Real, Record
 from ..running.rollouts import Estimate
 
@@ -67,7 +67,9 @@ class FacetCheck:
     match_up_time
         That of the start from a deep backlog.
     by_item, by_machine
-        The value loss, split up.
+        The value loss, split up in two ways.
+    by_stock, by_activity
+        In their place for a network. These two together sum to the value loss.
     note
         The reason for the verdict.
     """
@@ -86,6 +88,15 @@ class FacetCheck:
     starts: list[StartResult] = field(default_factory=list, repr=False)
     by_item: dict[str, float] = field(default_factory=dict, repr=False)
     by_machine: dict[str, float] = field(default_factory=dict, repr=False)
+    by_stock: dict[str, float] = field(default_factory=dict, repr=False)
+    by_activity: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def splits(self) -> dict[str, dict[str, float]]:
+        """The splits of the value loss that tell something, by kind."""
+        if self.by_stock:
+            return {"stock": self.by_stock, "activity": self.by_activity}
+        return {"machine": self.by_machine, "item": self.by_item} if len(self.by_item) > 1 else {}
 
     @property
     def verdict(self) -> str:
@@ -99,13 +110,20 @@ class FacetCheck:
         return {**vars(self), "verdict": self.verdict, "starts": starts}
 
 
-def split_loss(model: Model, by_item: np.ndarray) -> dict[str, Any]:
-    """Return the fields `by_item` and `by_machine` of a check."""
-    by_machine = np.bincount(model.machine_of, by_item, model.n_machines)
-    return {
-        "by_item": dict(zip(model.item_names, by_item.tolist(), strict=True)),
-        "by_machine": dict(zip(model.machine_names, by_machine.tolist(), strict=True)),
-    }
+class Accounts(Aspect):
+    """What a value loss is booked to: by default the items."""
+
+    def count(self) -> int:
+        return self.model.n_items
+
+    def split(self, loss: np.ndarray) -> dict[str, Any]:
+        """Return the fields of a check that split a loss, (accounts,), up."""
+        model = self.model
+        by_machine = np.bincount(model.machine_of, loss, model.n_machines)
+        return {
+            "by_item": dict(zip(model.item_names, loss.tolist(), strict=True)),
+            "by_machine": dict(zip(model.machine_names, by_machine.tolist(), strict=True)),
+        }
 
 
 class Evidence(NamedTuple):

@@ -2,17 +2,16 @@
 
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...baselines.exact.markov import PolicyChain
 from ...baselines.machine.closed_forms import PolicyClass, best_level, has_closed_form
 from ...baselines.machine.rules import machine_turnpike
 from ...baselines.registry import make_baseline
+from ...envs.items import ItemModel
 from ...envs.machine.instance import SingleMachine
 from ...envs.machine.model import MachineModel
-from ...envs.model import Model
 from ..running.stability import Unstable
 from ..scoring.chains import NotExact, policy_chains
 
@@ -28,11 +27,11 @@ class BestOfClass(NamedTuple):
     law: dict[int, Fraction | float]
 
 
-def _by_search(model: Model, name: PolicyClass) -> BestOfClass | None:
+def _by_search(model: ItemModel, name: PolicyClass) -> BestOfClass | None:
     """Descend from the turnpike's level. A higher level shifts the law, so the cost is convex."""
 
     @cache
-    def chain(level: int) -> PolicyChain:
+    def chain(level: int) -> Any:
         return policy_chains(make_baseline(f"{name}:{level}", model))[0]
 
     level = machine_turnpike(model).level

@@ -23,7 +23,7 @@ from ..scoring.comparison import Row
 
 def machine_stories(policy: Policy) -> dict[str, Breakdown]:
     """Run a policy through a breakdown and from a surplus, beside a turnpike with neither."""
-    model = policy.model
+    model: Any = policy.model
     start, down = turnpike_start(model)[None], 12
     periods = int(min(20 + 2 * settling_time(model, down * model.mean_work), 1_000))
     turnpike = path(solve_optimum(model).policy, begin(model, STORY_SEED, 1, start), periods)
@@ -48,7 +48,8 @@ def machine_stories(policy: Policy) -> dict[str, Breakdown]:
 
 def machine_profile(policy: Policy, result: Evaluation) -> tuple[np.ndarray, dict, dict]:
     """Return inventories around the turnpike, with both policies' work and laws on them."""
-    model, turnpike = policy.model, machine_turnpike(policy.model)
+    model: Any = policy.model
+    turnpike = machine_turnpike(model)
     likely = turnpike.inventory[turnpike.probability.cumsum() - turnpike.probability < 0.998]
     inventory = np.arange(likely.min() - 1, likely.max() + 3 + np.ceil(model.mean_work[0]))
     states = np.column_stack([np.tile(inventory, 2), np.repeat([0.0, 1.0], len(inventory))])
@@ -59,7 +60,8 @@ def machine_profile(policy: Policy, result: Evaluation) -> tuple[np.ndarray, dic
     edges = np.append(inventory - 0.5, inventory[-1] + 0.5)
     laws = {"optimal": np.histogram(turnpike.inventory, edges, weights=turnpike.probability)[0]}
     if result.chains:
-        grid, law = result.chains[0].grid, result.chains[0].law.sum(axis=0)
+        chain: Any = result.chains[0]
+        grid, law = chain.grid, chain.law.sum(axis=0)
         laws["agent"] = np.histogram(grid.top - np.arange(grid.size), edges, weights=law)[0]
     elif result.sample is not None:
         visited = result.sample.states[:, 0]

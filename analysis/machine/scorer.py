@@ -2,14 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ...baselines.exact.markov import PolicyChain, limiting_law
+from ...baselines.exact.markov import limiting_law
 from ...baselines.prices.supporting import supporting_prices
 from ..facet.value_loss import facet_width, period_loss, quote_of
-from ..facet.verdict import FacetCheck, Thresholds, split_loss
+from ..facet.verdict import Accounts, FacetCheck, Thresholds
 from ..running.evaluation import relative
 from ..running.stability import Unstable
 from ..scoring.chains import NotExact, policy_chains
@@ -19,7 +20,7 @@ from ..scoring.scorer import Scorer
 _MAX_PAIRS = 1_500_000  # branches times cells, for an exact figure
 
 
-def exact_loss(policy: PolicyChain, far: float) -> tuple[float, float, float] | None:
+def exact_loss(policy: Any, far: float) -> tuple[float, float, float] | None:
     """Return the single machine's mean loss, share further than `far`, and mean distance.
 
     They come from the joint chain of the prices and the policy, which starts at 0 as it does when
@@ -73,7 +74,7 @@ class MachineScorer(Scorer):
             off_facet_ci95=(off, off),
             distance=distance,
             exact=True,
-            **split_loss(self.model, np.array([loss])),
+            **Accounts.of(self.model).split(np.array([loss])),
         )
 
     def glance(self, steps: int) -> CurvePoint | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...baselines.exact.optimum import solve_optimum
+from ...baselines.exact.optimum import solve_optimum, solve_part
 from ...baselines.machine.closed_forms import ClosedForm, PolicyClass, best_level
 from ...baselines.machine.rules import MachineMatchUp, machine_turnpike
 from ...envs.machine.instance import SingleMachine
@@ -78,7 +78,7 @@ def _classes(instance: SingleMachine) -> list[Finding]:
 
 def _policies() -> list[Finding]:
     model, vendor = load_model("paper"), machine_turnpike(load_model("paper-vendor"))
-    (solution,), rule = solve_optimum(model).solutions, MachineMatchUp(model)
+    rule, solution = MachineMatchUp(model), solve_part(model)
     usual = solution.law * np.minimum(solution.table, 1)  # an action's index is the amount made
     above = np.array([[4.0, 1.0]])
     threshold = vendor.vendor_threshold

@@ -8,8 +8,9 @@ from ...baselines.exact.optimum import OptimalPolicy, solve_optimum
 from ...baselines.prices import minima
 from ...baselines.shop.nominal import nominal_schedule
 from ...baselines.window import Window, WindowPlan, WindowProgram
+from ...envs.items import ItemModel
 from ...envs.machine.model import MachineModel
-from ...envs.model import Model, load_model
+from ...envs.model import load_model
 from ..facet.turnpike import trace
 from .figures import Finding, finding
 from .theorem_match_up import SHARED_BACKLOG, SHARED_SHOP, match_up_premium, random_disruption
@@ -88,7 +89,7 @@ def _theorem_2(name: str, seed: int) -> Finding:
     )
 
 
-def horizon_costs(model: Model, periods: int) -> np.ndarray:
+def horizon_costs(model: ItemModel, periods: int) -> np.ndarray:
     """Return the single machine's least expected cost of 1 to `periods` periods, from no stock.
 
     This is backward induction, which assumes nothing about cycles. Failures must be independent.

@@ -19,6 +19,7 @@ class Report(Aspect):
     """What a report shows of one model, beside what it shows of all."""
 
     subject = "an instance"  # in titles
+    split_note = "Each kind sums to the whole."
 
     def behaviour(self, policy: Policy, row: Row) -> Iterator[Section]:
         """Show how a trained agent acts."""
@@ -37,11 +38,10 @@ def _where_it_loses(model: Model, row: Row, subject: str) -> Iterator[Section]:
     if losses := row.evaluation.losses:
         text = "The states that account for most of the gap, with the optimal action in each."
         yield Section(f"Where {subject} loses", text, wording.loss_table(losses))
-    if model.n_items > 1 and row.facet.by_item and not row.facet.converged:
-        text = "Per period, estimated. Each kind sums to the whole."
-        yield Section(
-            f"Value loss of {subject} by machine and item", text, wording.split_table(row.facet)
-        )
+    if row.facet.splits and not row.facet.converged:
+        title = f"Value loss of {subject} by {' and '.join(row.facet.splits)}"
+        text = f"Per period, estimated. {Report.of(model).split_note}"
+        yield Section(title, text, wording.split_table(row.facet))
 
 
 def _way_back(comparison: Comparison) -> Iterator[Section]:

@@ -118,12 +118,12 @@ def way_back_table(comparison: Comparison) -> Table | None:
 
 
 def split_table(check: FacetCheck, rows: int = 12) -> Table:
-    """The machines, then the items that lose most."""
+    """What loses most, of each kind."""
     return Table(
         ["where", "value loss"],
         [
             [f"{kind} {name}", f"{loss:.4g}"]
-            for kind, losses in (("machine", check.by_machine), ("item", check.by_item))
+            for kind, losses in check.splits.items()
             for name, loss in sorted(losses.items(), key=lambda pair: -pair[1])[:rows]
         ],
     )

@@ -10,7 +10,7 @@ from ...envs.model import Model
 from ...support.errors import TooLargeError
 from .rollouts import whole_cycles
 
-DEFAULT_PERIODS = 1_000_000  # for up to 48 items; larger shops get fewer
+DEFAULT_PERIODS = 1_000_000  # for up to 48 items; larger instances get fewer
 SIMULATION_SECONDS = 30  # that a policy of known pace gets by default
 _EPISODES_WITH_MEMORY = 32
 _MAX_RECORDED = 2**27  # periods times items, of episodes that may have to run one after another

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.markov import Chain
 from ...baselines.exact.optimum import cost_floor
 from ...envs.model import Model
 from .costs import Sample
@@ -26,7 +26,7 @@ class Evaluation:
         The excess over `reference`, as a fraction of it. None if the policy is unstable, if it
         exceeds a reference of 0, or if its environment changes the problem; `method` says which.
     reference, reference_kind
-        The ``"optimum"``. For a shop too large to solve, a ``"lower bound"``: then `gap` is the
+        The ``"optimum"``. Past exact size, a ``"lower bound"``: then `gap` is the
         most that the true gap can be, and `gap_ci95` reaches down to the least. For an order book,
         the cost of the best ``"plan"`` found.
     exact
@@ -52,7 +52,7 @@ class Evaluation:
     method: str
     losses: list[Loss] = field(default_factory=list, repr=False)
     statistics: dict[str, float | None] = field(default_factory=dict, repr=False)
-    chains: list[PolicyChain] = field(default_factory=list, repr=False, compare=False)
+    chains: list[Chain] = field(default_factory=list, repr=False, compare=False)
     sample: Sample | None = field(default=None, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
@@ -62,9 +62,9 @@ class Evaluation:
 
 
 def relative(excess: float, reference: float, model: Model) -> float | None:
-    """Return an excess cost as a fraction of the reference."""
-    if reference > 1e-4 * cost_floor(model):
-        return excess / reference
+    """Return an excess cost as a fraction of the reference's size."""
+    if abs(reference) > 1e-4 * cost_floor(model):
+        return excess / abs(reference)
     return 0.0 if excess <= 1e-4 * cost_floor(model) else None
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...baselines.exact.markov import PolicyChain
-from ...baselines.exact.optimum import Optimum, cost_floor
+from ...baselines.exact.markov import Chain
+from ...baselines.exact.optimum import Optimum, cost_size
 from ...envs.model import Model
 from ...envs.picture import Picture
 
@@ -48,15 +48,13 @@ def _by_part(
     model: Model, states: np.ndarray, work: np.ndarray, chance: np.ndarray
 ) -> Iterator[Visits]:
     for index, part in enumerate(model.parts):
-        yield Visits(index, states=states[:, part.fields], work=work[:, part.items], chance=chance)
+        yield Visits(index, states=states[:, part.fields], work=work[:, part.work], chance=chance)
 
 
-def exact_visits(model: Model, chains: list[PolicyChain]) -> Iterator[Visits]:
+def exact_visits(model: Model, chains: list[Chain]) -> Iterator[Visits]:
     """List the states that carry all but a trace of the policy's long-run law."""
     for index, chain in enumerate(chains):
-        events, cells = np.nonzero(chain.law > 1e-12)
-        states, chance = chain.grid.states(events, cells), chain.law[events, cells]
-        work = 1.0 * chain.grid.actions[chain.table[events, cells]]
+        states, work, chance = chain.visits()
         if chain.part.model is model:
             yield from _by_part(model, states, work, chance)
         else:
@@ -76,11 +74,8 @@ def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) ->
     """
     regret = np.zeros(len(states))
     for part, solution in zip(optimum.model.parts, optimum.solutions, strict=True):
-        own, done = states[:, part.fields], work[:, part.items]
-        depth, grid = solution.grid.depth(own), solution.grid
-        known = (depth % 1 == 0) & (done % 1 == 0) & (depth >= done) & (depth <= grid.caps)
-        best = np.minimum(solution.work(own), depth)
-        rows = np.flatnonzero(known.all(axis=1) & (done != best).any(axis=1))
+        own, done = states[:, part.fields], work[:, part.work]
+        rows = np.flatnonzero(solution.departs(own, done))
         if len(rows):
             regret[rows] += solution.regret(own[rows], done[rows])
     return regret
@@ -91,7 +86,8 @@ def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
     rows = []
     for part, states, work, chance in visits:
         solution = optimum.solutions[part]
-        model, words = solution.grid.model, Picture.of(solution.grid.model)
+        model = optimum.model.parts[part].model
+        words = Picture.of(model)
         loss = chance * solution.regret(states, work)
         rounded = np.rint(states) + 0.0
         mix = np.random.default_rng(0).integers(2**62, size=model.n_fields)
@@ -99,7 +95,7 @@ def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
         _, example, group = np.unique(fingerprint, return_index=True, return_inverse=True)
         totals, frequency = np.bincount(group, loss), np.bincount(group, chance)
         for worst in np.argsort(-totals)[:ROWS]:
-            if totals[worst] > 1e-7 * max(optimum.cost, cost_floor(model)):
+            if totals[worst] > 1e-7 * cost_size(optimum.cost, model):
                 members, state = group == worst, rounded[example[worst]]
                 mean_work = chance[members] @ work[members] / frequency[worst]
                 best = model.perform(state[None], solution.work(state[None]))[0][0]

@@ -39,9 +39,9 @@ class Stretch(NamedTuple):
 
     first: int
     states: np.ndarray  # (periods, batch, fields) before the decision
-    work: np.ndarray  # (periods, batch, items) really done
+    work: np.ndarray  # (periods, batch, work) really done
     cost: np.ndarray  # (periods, batch)
-    due: np.ndarray  # (periods, batch, items) what fell due
+    due: np.ndarray  # (periods, batch, stocks) what fell due, or was demanded
 
     @property
     def periods(self) -> np.ndarray:
@@ -90,12 +90,16 @@ def play(policy: Policy, simulator: Simulator, periods: int, beside: int = 0) ->
     for first, end in itertools.pairwise(periods * k // pieces for k in range(pieces + 1)):
         count = end - first
         states = np.empty((count + 1, batch, model.n_fields))
-        work, cost = np.empty((count, batch, model.n_items)), np.empty((count, batch))
+        work, cost = np.empty((count, batch, model.n_work)), np.empty((count, batch))
+        due = np.empty((count, batch, model.n_stocks))
         states[0] = simulator.states
         for t in range(count):
             period = simulator.work(decide(states[t]))
             states[t + 1], work[t], cost[t] = simulator.states, period.work, period.cost
-        due = work - np.diff(states[:, :, model.position], axis=0)
+            if model.demand_rows:
+                due[t] = simulator.demand
+        if not model.demand_rows:
+            due = work - np.diff(states[:, :, model.position], axis=0)
         yield Stretch(first=first, states=states[:-1], work=work, cost=cost, due=due)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from ...baselines.exact import markov
 from ...baselines.exact.grid import Grid, check_size
 from ...baselines.exact.iteration import iterate_law
-from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.markov import Chain, PolicyChain
 from ...baselines.exact.optimum import cost_floor, solve_part
 from ...baselines.load import settling_time
 from ...baselines.policy import Policy
 from ...envs.chain import event_chain
 from ...envs.kinds import Aspect
-from ...envs.model import Model, Part
+from ...envs.model import Part
 from ...support import progress
 from ...support.errors import TooLargeError
 from ..adapting.examined import Examined
@@ -27,6 +28,19 @@ _CHUNK = 32_768
 
 class NotExact(Exception):
     """The policy has no finite Markov chain here. The message says why."""
+
+
+def check_pace(policy: Policy, states: int) -> None:
+    if isinstance(policy, Examined) and states > policy.most_states:
+        raise NotExact(f"the policy is too slow to be asked about {states:,} states")
+
+
+def whole_work(policy: Policy, states: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return some columns of the work that a policy carries out, if it is in whole units."""
+    work = policy.model.perform(states, policy.work(states))[0][:, columns]
+    if np.abs(work - np.rint(work)).max() > 1e-9:
+        raise NotExact("the policy does fractional work")
+    return np.rint(work)
 
 
 def _ask(
@@ -43,19 +57,16 @@ def _ask(
             quiet[:, other.model.position] = other.model.ceiling(quiet) - other.model.most_stock
             whole[:, other.fields] = quiet[phase]
         whole[:, part.fields], states = states, whole
-    work = model.perform(states, policy.work(states))[0][:, part.items]
-    if np.abs(work - np.rint(work)).max() > 1e-9:
-        raise NotExact("the policy does fractional work")
+    work = whole_work(policy, states, part.work)
     weights = 2 ** np.arange(len(part.items))
     codes = grid.actions @ weights
     order = np.argsort(codes)
-    return order[np.searchsorted(codes[order], np.rint(work).astype(int) @ weights)]
+    return order[np.searchsorted(codes[order], work.astype(int) @ weights)]
 
 
 def tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
     table = np.empty(len(grid.chain.events) * grid.size, np.int16)
-    if isinstance(policy, Examined) and len(table) > policy.most_states:
-        raise NotExact(f"the policy is too slow to be asked about {len(table):,} states")
+    check_pace(policy, len(table))
     policy.reset()
     with progress.task(f"Asking the policy about {len(table):,} states", len(table)) as update:
         for first in range(0, len(table), _CHUNK):
@@ -64,45 +75,39 @@ def tabulate(policy: Policy, part: Part, grid: Grid) -> np.ndarray:
             update(first)
     table = table.reshape(-1, grid.size)
     if isinstance(policy, Examined):
-        _hold_against_trial(policy, part, grid, table)
+        rng = np.random.default_rng(0)
+        events, cells = (rng.integers(size, size=2_000) for size in table.shape)
+        repeats = np.array_equal(_ask(policy, part, grid, events, cells), table[events, cells])
+        hold_against_trial(policy, part, partial(markov.look_up, grid, table), repeats)
     return table
-
-
-def _look_up(grid: Grid, table: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the states that are on a grid, and return a table's work in them."""
-    depth = grid.depth(states)
-    inside = ((depth >= 0) & (depth <= grid.caps)).all(axis=1)
-    listed = table[grid.chain.index(states[inside]), depth[inside].astype(int) @ grid.strides]
-    return inside, grid.actions[listed]
 
 
 class Tabulated(Policy):
     """A policy with no memory, which is asked again only about states that its chains lack."""
 
-    def __init__(self, policy: Policy, chains: list[PolicyChain]) -> None:
+    def __init__(self, policy: Policy, chains: list[Chain]) -> None:
         super().__init__(policy.model)
         self._policy, self._chains, self.effort = policy, chains, policy.effort
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        work = np.zeros((len(states), self.model.n_items))
+        work = np.zeros((len(states), self.model.n_work))
         known = (states[:, self.model.position] % 1 == 0).all(axis=1)
         for chain in self._chains:
-            inside, listed = _look_up(chain.grid, chain.table, states[:, chain.part.fields])
-            work[np.ix_(inside, chain.part.items)] = listed
+            inside, listed = chain.look_up(states[:, chain.part.fields])
+            work[np.ix_(inside, chain.part.work)] = listed
             known &= inside
         if not known.all():
             work[~known] = self._policy.work(states[~known])
         return work
 
 
-def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndarray) -> None:
-    """Require the table to say what the policy did in its trial, and says when asked again."""
-    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.items]
-    inside, listed = _look_up(grid, table, states)
-    rng = np.random.default_rng(0)
-    events, cells = (rng.integers(size, size=2_000) for size in table.shape)
-    agrees = np.array_equal(listed, work[inside])
-    if not agrees or np.any(_ask(policy, part, grid, events, cells) != table[events, cells]):
+def hold_against_trial(
+    policy: Examined, part: Part, look_up: Callable[[np.ndarray], Any], repeats: bool
+) -> None:
+    """Require a table to say what the policy did in its trial, and `repeats` when asked again."""
+    states, work = policy.witnessed[0][:, part.fields], policy.witnessed[1][:, part.work]
+    inside, listed = look_up(states)
+    if not repeats or not np.array_equal(listed, work[inside]):
         policy.distrust("the policy is not a fixed function of the observation: it left its table")
         raise NotExact(policy.doubt)
 
@@ -110,20 +115,21 @@ def _hold_against_trial(policy: Examined, part: Part, grid: Grid, table: np.ndar
 class Chains(Aspect):
     """How a policy's chains are found: by iterating its law on ever deeper grids."""
 
-    model: Model
+    model: Any
 
     def parts(self, policy: Policy) -> list[Part]:
         """Return the parts that each get a chain, or none if one of them cannot fit."""
-        parts = self.model.parts if policy.separable else [self.model.whole]
+        parts: list[Any] = self.model.parts if policy.separable else [self.model.whole]
         with suppress(TooLargeError):
             for part in parts:
                 check_size(part.model, np.full(part.model.n_items, 6), MAX_STATES)
             return parts
         return []
 
-    def chain(self, policy: Policy, part: Part, probe: Callable[[], str | None]) -> PolicyChain:
+    def chain(self, policy: Policy, part: Part, probe: Callable[[], str | None]) -> Chain:
         """`probe` names a backlog that the policy does not work off. It counts if it is reached."""
-        model, trouble = part.model, probe()
+        model: Any = part.model
+        trouble = probe()
         caps = solve_part(model).grid.caps
         cycles = int(500 + 100 * settling_time(model) / model.cycle)
         while True:
@@ -144,7 +150,7 @@ class Chains(Aspect):
                 return chain
 
 
-def policy_chains(policy: Policy, probe: Callable[[], Any] = lambda: None) -> list[PolicyChain]:
+def policy_chains(policy: Policy, probe: Callable[[], Any] = lambda: None) -> list[Chain]:
     """Return the policy's chain on each part, or raise `Unstable` or `NotExact`."""
     if not policy.tabular:
         is_examined = isinstance(policy, Examined)

@@ -108,7 +108,7 @@ def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:
     """Set a row against the cheapest. Without an optimum, that may sharpen its gap and verdict."""
     result, facet, behind = row.evaluation, row.facet, _difference(row.evaluation, best.evaluation)
     if result.reference_kind == "lower bound" and behind and best.evaluation.ci95:
-        dearest = max(best.evaluation.ci95[1], 1e-300)
+        dearest = max(*map(abs, best.evaluation.ci95), 1e-300)
         if span := result.gap_ci95:
             least = min(max(span[0], behind.low / dearest), span[1])
             result = replace(result, gap_ci95=(least, span[1]))
@@ -162,6 +162,9 @@ def compare_policies(
             culprits.append(scorer.culprit)
     # The upper end of the interval, so that a short lucky run does not become the yardstick.
     most = [(row.evaluation.ci95 or (0, float("inf")))[1] for row in rows]
-    best = next(row for row, cost in zip(rows, most, strict=True) if cost <= min(most) * (1 + 1e-9))
+    least = min(most)
+    best = next(
+        row for row, cost in zip(rows, most, strict=True) if cost <= least + 1e-9 * abs(least)
+    )
     rows = [_beside(best, *pair, limits) for pair in zip(rows, culprits, strict=True)]
     return Comparison(model=next(iter(policies.values())).model, rows=rows)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...baselines.bounds.estimate import lower_bound
-from ...baselines.exact.markov import PolicyChain
+from ...baselines.exact.markov import Chain
 from ...baselines.exact.optimum import cost_floor, solve_optimum, try_optimum
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
@@ -138,7 +138,7 @@ class Scorer(Aspect):
         return fails_to_recover(self.asked.policy, self.asked.seed)
 
     @cached_property
-    def _outcome(self) -> list[PolicyChain] | NotExact | Unstable:
+    def _outcome(self) -> list[Chain] | NotExact | Unstable:
         if self.simulate or try_optimum(self.model) is None:
             return NotExact("asked" if self.simulate else "it is too large to solve")
         try:
@@ -146,7 +146,7 @@ class Scorer(Aspect):
         except (NotExact, Unstable) as outcome:
             return outcome
 
-    def _chains(self) -> list[PolicyChain]:
+    def _chains(self) -> list[Chain]:
         """Return the policy's chains, or none if it has no exact cost. Raises `Unstable`."""
         if isinstance(self._outcome, list):
             return self._outcome
@@ -170,8 +170,8 @@ class Scorer(Aspect):
         excess = cost - optimum.cost
         return self.gauge.evaluation(
             Estimate.exactly(cost),
-            Estimate.exactly(excess if excess > 2 * optimum.error + 1e-11 * cost else 0.0),
-            f"exact, on a Markov chain of {sum(chain.table.size for chain in chains):,} states",
+            Estimate.exactly(excess if excess > 2 * optimum.error + 1e-11 * abs(cost) else 0.0),
+            f"exact, on a Markov chain of {sum(chain.size for chain in chains):,} states",
             exact=True,
             losses=worst_states(optimum, exact_visits(self.model, chains)),
             chains=chains,
@@ -195,8 +195,8 @@ class Scorer(Aspect):
         """Say so if the exact cost is past the limit: a sample can miss states that are rare."""
         optimum, floor, result = solve_optimum(self.model), cost_floor(self.model), self.evaluation
         excess = result.average_cost - optimum.cost
-        allowed = limits.max_loss * max(optimum.cost, 1e-4 * floor)
-        if excess <= allowed + 2 * optimum.error + 1e-6 * max(optimum.cost, floor):
+        allowed = limits.max_loss * max(abs(optimum.cost), 1e-4 * floor)
+        if excess <= allowed + 2 * optimum.error + 1e-6 * max(abs(optimum.cost), floor):
             return None
         note = f"it costs exactly {excess:.4g} a period above the optimum; {allowed:.4g} is allowed"
         return "; ".join([note, *(loss.sentence for loss in result.losses[:1])])

@@ -42,7 +42,7 @@ class Solved:
         That of the bottleneck.
     details
         For the single machine, its turnpike, prices and closed forms. For a shop, the nominal
-        cyclic schedule.
+        cyclic schedule. For a network, its mean stocks and flows.
     """
 
     average_cost: float

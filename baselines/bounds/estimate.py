@@ -22,11 +22,11 @@ from ..cuts.decomposition import search_cuts
 from ..cuts.stages import Stages
 from ..load import check_load
 from .bound import Bound, bound_entry, load_bound, save_bound
-from .paths import Hindsight, sample_paths
 from .penalty import Penalty, Trainer
-from .relaxation import binds
+from .relaxation import Relaxation
 
 CONFIDENCE = 0.99
+_TO_BEAT_CUTS = 0.9999  # cuts are nearly tight, so a sample that passes them has mostly been lucky
 ROUNDS = 48  # of tolls, on each measured window
 MAX_CELLS = 250_000  # items times the periods of a cycle
 MAX_CYCLE = 1_000
@@ -55,17 +55,18 @@ class _Effort(NamedTuple):
 
 def _plan(model: Model, effort: float) -> _Effort:
     """Share out the work. Less effort shortens windows; more adds to their number."""
-    cells = Hindsight.of(model).size()
-    cells *= max(1, model.cycle / 100)  # long cycles have long augmenting paths
+    own = Relaxation.of(model)
+    cells = own.size() * max(1, model.cycle / 100)  # long cycles have long augmenting paths
     size, more = math.sqrt(_USUAL_CELLS / cells), max(effort, 1)
     less = min(effort, 1)
     tolled = max(_FEWEST_WINDOWS, round(_TOLLED_WINDOWS * more * less**0.4))
     return _Effort(
-        steps=math.ceil(_STEPS * more * less**0.5),
+        steps=math.ceil(_STEPS * own.more_steps * more * less**0.5),
         training_periods=model.cycle * max(2, round(_TRAINING_CYCLES * size * less**0.5)),
-        windows=max(2 * _FEWEST_WINDOWS, round(_WINDOWS * more * less**0.4)),
-        tolled_windows=tolled * binds(model),
-        periods=model.cycle * max(2, round(_MEASURED_CYCLES * size * less**0.6)),
+        windows=max(2 * _FEWEST_WINDOWS, round(_WINDOWS / own.longer_windows * more * less**0.4)),
+        tolled_windows=tolled * own.binds(),
+        periods=model.cycle
+        * max(2, round(_MEASURED_CYCLES * own.longer_windows * size * less**0.6)),
     )
 
 
@@ -73,14 +74,14 @@ def _affordable(model: Model, seed: int, effort: float, deadline: float) -> floa
     """Time a short trial, and return the effort that fits before the deadline."""
     trial = _plan(model, 0.01).training_periods
     trainer, took = Trainer(model, seed), []
-    for path in sample_paths(model, stream_seeds("bound", seed, 4), trial):
+    for path in Relaxation.of(model).paths(stream_seeds("bound", seed, 4), trial):
         began = perf_counter()
         trainer.step(path, 0.0, 1)
         took.append(perf_counter() - began)
     per_period = float(np.median(took[1:])) / trial  # the first step compiles
     plan = _plan(model, effort)
     free, tolled = 1 + _OVERHEAD_ROUNDS, ROUNDS + 1 + _OVERHEAD_ROUNDS
-    step = free + (_TRAINING_ROUNDS - 1) * _TOLLED_SHARE * binds(model)
+    step = free + (_TRAINING_ROUNDS - 1) * _TOLLED_SHARE * Relaxation.of(model).binds()
     periods = plan.steps * plan.training_periods * step / free
     periods += plan.periods * (plan.windows + plan.tolled_windows * tolled / free)
     return effort * float(np.clip((deadline - perf_counter()) / (periods * per_period), 1e-4, 1))
@@ -92,7 +93,7 @@ def _train(
     """Return the penalty, and whether the deadline left its training alone."""
     trainer, began, hurried = Trainer(model, seed), perf_counter(), False
     with task("Training the bound's penalty", len(seeds)) as update:
-        for step, path in enumerate(sample_paths(model, seeds, periods)):
+        for step, path in enumerate(Relaxation.of(model).paths(seeds, periods)):
             done, spent = step / len(seeds), (perf_counter() - began) / max(deadline - began, 1e-9)
             if spent > max(done, 0.5):  # the rate must have come down by the deadline
                 done, hurried = spent, True
@@ -112,7 +113,7 @@ def _measure(
     with task(
         "Pricing shared resources" if tolled else "Measuring the bound", len(seeds)
     ) as update:
-        for path in sample_paths(penalty.inputs.model, seeds, periods):
+        for path in Relaxation.of(penalty.inputs.model).paths(seeds, periods):
             free, *priced = penalty.values(path, 1, *[ROUNDS] * tolled)
             values.append(priced[0] - free if tolled else free)
             update(len(values), f"about {np.mean(values):.4g}")
@@ -121,21 +122,21 @@ def _measure(
     return np.array(values)
 
 
-def _combine(samples: list[np.ndarray]) -> tuple[float, float, float]:
+def _combine(samples: list[np.ndarray], confidence: float) -> tuple[float, float, float]:
     """Return the sum of independent samples' means, its standard error and Welch's margin."""
     sizes = np.array([len(sample) for sample in samples])
     variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes
     error = math.sqrt(variances.sum())
     freedom = 1 / ((variances / error**2) ** 2 / (sizes - 1)).sum() if error else 1
     mean = float(sum(sample.mean() for sample in samples))
-    return mean, error, float(stdtrit(freedom, CONFIDENCE)) * error
+    return mean, error, float(stdtrit(freedom, confidence)) * error
 
 
-def _by_cuts(model: Model, seed: int, effort: float, seconds: float) -> float:
-    """Return the bound that cuts prove, or 0 if a part is too large for them."""
+def _by_cuts(model: Model, seed: int, effort: float, seconds: float) -> float | None:
+    """Return the bound that cuts prove, or None if a part is too large for them."""
     parts = [part.model for part in model.parts]
     if not all(Stages.of(part).stages() for part in parts):
-        return 0.0
+        return None
     futures = _FUTURES * effort * min(1, _MOST_PARTS / len(parts))
     return sum(search_cuts(part, futures, seed, seconds / len(parts)).bound for part in parts)
 
@@ -183,8 +184,12 @@ def lower_bound(
         return kept
     began = perf_counter()
     deadline = math.inf if time_limit is None else began + time_limit
-    proven = _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
-    effort *= _EFFORT_BESIDE_CUTS if proven else 1
+    by_cuts, floor = (
+        _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began)),
+        Relaxation.of(model).floor(),
+    )
+    proven = floor if by_cuts is None else max(by_cuts, floor)
+    effort *= _EFFORT_BESIDE_CUTS if proven > floor else 1
     afforded = effort if time_limit is None else _affordable(model, seed, effort, deadline)
     plan = _plan(model, afforded)
     counts = np.cumsum([plan.steps, plan.tolled_windows, plan.windows])
@@ -196,14 +201,15 @@ def lower_bound(
     penalty, unhurried = _train(model, seed, training, plan.training_periods, until(0.6))
     samples = [_measure(penalty, tolled, plan.periods, until(0.5), True)] if len(tolled) else []
     samples.append(_measure(penalty, free, plan.periods, deadline, False))
-    (estimate, error, margin), windows = _combine(samples), sum(map(len, samples))
-    value, method = max(0.0, estimate - margin), "information relaxation with a learned penalty"
-    if proven * (1 - _ROUNDING) > value:
-        value, method = proven * (1 - _ROUNDING), "nested decomposition, with no sampling error"
+    estimate, error, margin = _combine(samples, CONFIDENCE if by_cuts is None else _TO_BEAT_CUTS)
+    windows = sum(map(len, samples))
+    value, method = max(floor, estimate - margin), "information relaxation with a learned penalty"
+    if (safe := proven - _ROUNDING * abs(proven)) > value:
+        value, method = safe, "nested decomposition, with no sampling error"
     bound = Bound(
         value=value,
         estimate=max(proven, estimate),
-        sampled=max(0.0, estimate),
+        sampled=estimate,
         proven=proven,
         standard_error=error,
         confidence=CONFIDENCE,
@@ -214,6 +220,6 @@ def lower_bound(
         penalty=penalty,
     )
     complete = afforded == effort and unhurried and windows == len(tolled) + len(free)
-    if complete and (time_limit is None or proven == 0):
+    if complete and (time_limit is None or by_cuts is None):
         save_bound(bound, entry)
     return bound

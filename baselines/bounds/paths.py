@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
-from ...envs.model import Model
 from ...envs.simulator import Simulator
 
 _SAMPLED_CELLS = 2**26  # values recorded at once
@@ -44,7 +44,7 @@ class Relaxed(NamedTuple):
 class Hindsight(Aspect, ABC):
     """A model's windows of known events: how to read them, and how to plan them."""
 
-    model: Model
+    model: ItemModel
     precision: ClassVar[type] = np.float32  # in which states are sampled
 
     @abstractmethod
@@ -79,12 +79,12 @@ class Hindsight(Aspect, ABC):
     def size(self) -> float:
         """Return the work of solving a cycle, counted in periods times items of a shop."""
 
-    def unshared(self) -> Model:
+    def unshared(self) -> ItemModel:
         """Return the model with no shared resources, for which tolls stand in."""
         return self.model
 
 
-def path_of(model: Model, states: np.ndarray, work: np.ndarray | float) -> Path:
+def path_of(model: ItemModel, states: np.ndarray, work: np.ndarray | float) -> Path:
     """Read the events off a run's states, (fields, periods + 1), and work, (items, periods)."""
     activities, up = model.tables.activities, states[model.up, :-1][model.machine_of[model.item_of]]
     limits = [activities[field][:, None].astype(np.float32) for field in ("limit_up", "limit_down")]
@@ -93,7 +93,7 @@ def path_of(model: Model, states: np.ndarray, work: np.ndarray | float) -> Path:
     return Path(states=compact(states), events=Events._make(map(compact, events)))
 
 
-def sample_paths(model: Model, seeds: np.ndarray, periods: int) -> Iterator[Path]:
+def sample_paths(model: ItemModel, seeds: np.ndarray, periods: int) -> Iterator[Path]:
     """Yield a path for each seed."""
     lanes = int(np.clip(_SAMPLED_CELLS // (periods * model.n_fields), 1, _MOST_LANES))
     precision = Hindsight.of(model).precision

@@ -7,19 +7,16 @@ is trained to raise the bound; the control, which no plan can change, to cut its
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...envs.model import Model
-from ..prices.minima import WorkMinimum, position_cost
-from .paths import Hindsight, Path
 from .perceptron import Adam, Weights, forward, new_weights
-from .relaxation import certified_value, relax
+from .relaxation import Relaxation
 from .surprises import Inputs
 
-_SLOPE_WIDTH, _CONTROL_WIDTH = 32, 16
 _SLOPE_RATE, _CONTROL_RATE = 0.025, 0.015
 _MEMORY_CYCLES, _MEMORY_PERIODS = 32, 100  # how long a surprise is taken to move the cost
 _COLUMNS = 2048  # periods at a time, so that a network's layers stay in the cache
@@ -46,9 +43,9 @@ class Penalty:
     slopes: list[Weights]
     controls: list[Weights]
 
-    def charges(self, path: Path) -> Charges:
+    def charges(self, path: Any) -> Charges:
         """Apply the networks to a path."""
-        reference = Hindsight.of(self.inputs.model).reference(path)
+        reference = Relaxation.of(self.inputs.model).reference(path)
         slope, control = np.zeros_like(reference), 0.0
         machines = self.inputs.members.values(), self.inputs.by_machine(path, reference)
         for slopes, controls, own, given in zip(
@@ -58,30 +55,27 @@ class Penalty:
             control += float(_output(controls, *given).sum(dtype=float))
         return Charges(slope, reference, control)
 
-    def values(self, path: Path, *rounds: int) -> list[float]:
+    def values(self, path: Any, *rounds: int) -> list[float]:
         """Return a path's least penalised cost per period, for each number of rounds of tolls.
 
         The mean of each over paths is a lower bound.
         """
-        model, events = self.inputs.model, path.events
+        own = Relaxation.of(self.inputs.model)
         slope, reference, control = self.charges(path)
         paid = float((slope * reference).sum(dtype=float)) + control
-        solutions = (relax(model, events, slope, count) for count in rounds)
-        least = [certified_value(model, events, slope, solved) for solved in solutions]
-        return [(value - paid) / slope.shape[1] for value in least]
+        return [(own.value(path, slope, count) - paid) / slope.shape[1] for count in rounds]
 
 
 class _MachineTrainer:
     """One machine's networks, which work in units of its weights and of its cost's spread."""
 
     def __init__(
-        self, model: Model, own: np.ndarray, rows: Iterable[int], rng: np.random.Generator
+        self, inputs: Inputs, own: np.ndarray, rows: Iterable[int], rng: np.random.Generator
     ) -> None:
-        self.model, self.own = model, own
-        weight, (features, surprises) = model.weight[own], rows
-        self._slope_unit = (0.3 * np.sqrt(weight * weight.mean())).astype(np.float32)[:, None]
-        self.slopes = Adam(new_weights(features, surprises, len(own), _SLOPE_WIDTH, rng))
-        self.controls = Adam(new_weights(features, surprises, 1, _CONTROL_WIDTH, rng))
+        self.model, self.own, (features, surprises) = inputs.model, own, rows
+        self._slope_unit = inputs.slope_unit(own).astype(np.float32)[:, None]
+        self.slopes = Adam(new_weights(features, surprises, len(own), inputs.width, rng))
+        self.controls = Adam(new_weights(features, surprises, 1, inputs.width // 2, rng))
         self._mean_cost = self._control_unit = 0.0
         self._paths = 0
 
@@ -123,24 +117,25 @@ class Trainer:
         self._rng = np.random.default_rng(seed)
         self._machines: list[_MachineTrainer] = []
 
-    def step(self, path: Path, pace: float, rounds: int) -> None:
+    def step(self, path: Any, pace: float, rounds: int) -> None:
         """Learn from a path, with `rounds` of tolls, at a share `pace` of the learning rate."""
-        model, reference = self.model, Hindsight.of(self.model).reference(path)
+        relaxation = Relaxation.of(self.model)
+        reference = relaxation.reference(path)
         slope = np.empty_like(reference)
         machines = self._inputs.members.values(), self._inputs.by_machine(path, reference)
         for index, (own, given) in enumerate(zip(*machines, strict=True)):
             if index == len(self._machines):
-                self._machines.append(_MachineTrainer(model, own, map(len, given), self._rng))
+                self._machines.append(
+                    _MachineTrainer(self._inputs, own, map(len, given), self._rng)
+                )
             slope[own] = self._machines[index].slope(*given)
-        position = relax(model, path.events, slope, rounds).position
+        position, cost = relaxation.plan(path, slope, rounds)
         departure = (position - reference).astype(np.float32)
-        cost = position_cost(model, position.T).T + slope * departure
-        if model.tables.activities["cost"].any():
-            work = np.diff(position, prepend=0) + path.events.due
-            cost += WorkMinimum.of(model).cost(path.states[:, :-1].T, work.T)
+        cost += slope * departure
         for machine in self._machines:
             own = machine.own
-            machine.learn(departure[own], cost[own].sum(axis=0, dtype=np.float32), pace)
+            charged = cost[own].sum(axis=0, dtype=np.float32)
+            machine.learn(departure[own], charged, pace * self._inputs.pace)
 
     def penalty(self) -> Penalty:
         """Return the penalty as trained so far."""

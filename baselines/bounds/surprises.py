@@ -7,12 +7,12 @@ validity rests on that expectation being exact.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
-from ...envs.model import Model
 from ...support.jit import compiled
 from .paths import Path
 
@@ -20,7 +20,7 @@ _PHASE_BINS = 32
 _MEMORIES = 0.7, 0.9  # the shares of past surprises that are kept from one period to the next
 
 
-def heaviest_first(model: Model) -> dict[int, np.ndarray]:
+def heaviest_first(model: ItemModel) -> dict[int, np.ndarray]:
     """Map each machine that has items to them, by falling weight."""
     return {
         machine: members[np.argsort(-model.weight[members], kind="stable")]
@@ -34,21 +34,46 @@ def column(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _faded(surprises: np.ndarray, keep: float) -> np.ndarray:
+def faded(surprises: np.ndarray, keep: float) -> np.ndarray:
     """Sum the surprises before each period, with fading weights."""
     total, scale = np.zeros(len(surprises), np.float32), 2 * (1 - keep * keep) ** 0.5
     for t in range(1, len(total)):
-        faded = keep * total[t - 1] + scale * surprises[t - 1]
-        total[t] = faded if abs(faded) > 1e-6 else 0.0  # subnormal numbers are slow
+        kept = keep * total[t - 1] + scale * surprises[t - 1]
+        total[t] = kept if abs(kept) > 1e-6 else 0.0  # subnormal numbers are slow
     return total
 
 
 class Inputs(Aspect, ABC):
-    """Turns paths of one model into the inputs of each machine's networks."""
+    """Turns paths of one model into the inputs of networks, one pair for each group of items.
+
+    Attributes
+    ----------
+    members
+        The items of each group.
+    width, pace
+        Of the layers, and a factor on the rate of learning.
+    """
+
+    members: dict[int, np.ndarray]
+    width, pace = 32, 1.0
+
+    @abstractmethod
+    def slope_unit(self, own: np.ndarray) -> np.ndarray:
+        """Return about what a surprise does to the price of each of a group's items."""
+
+    @abstractmethod
+    def by_machine(
+        self, path: Any, reference: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield features and surprises, (rows, periods), for each group."""
+
+
+class ItemInputs(Inputs):
+    """A group is the items of one machine."""
 
     drawn: ClassVar[tuple[str, ...]]  # the laws of an item that can be random
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ItemModel) -> None:
         self.model, self.members = model, heaviest_first(model)
         users = (
             {j: own[needs[own]] for j, own in self.members.items() if needs[own].any()}
@@ -66,6 +91,10 @@ class Inputs(Aspect, ABC):
         binned = np.eye(bins)[:, np.arange(model.cycle) * bins // model.cycle]
         self._calendar = np.vstack([binned, *waves]).astype(np.float32)
 
+    def slope_unit(self, own: np.ndarray) -> np.ndarray:
+        weight = self.model.weight[own]
+        return 0.3 * np.sqrt(weight * weight.mean())
+
     @abstractmethod
     def _surprises(self, path: Path) -> dict[str, np.ndarray]:
         """Return the surprise in each law that is `drawn`, (items, periods)."""
@@ -81,7 +110,6 @@ class Inputs(Aspect, ABC):
     def by_machine(
         self, path: Path, reference: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield features and surprises, (rows, periods), for each machine of `members`."""
         model, machines = self.model, self.model.tables.machines
         was_up, is_up = path.states[model.up, :-1], path.states[model.up, 1:]
         failure = was_up * (is_up - column(machines["survive"]))
@@ -115,7 +143,7 @@ class Inputs(Aspect, ABC):
             drawn = np.vstack(surprises)
             # A failure and a large order are independent, and cost more together than apart.
             own_state, others = drawn[0] + drawn[1], drawn[2:]
-            recent = [_faded(row, keep) for row in (own_state, others.sum(0)) for keep in _MEMORIES]
+            recent = [faded(row, keep) for row in (own_state, others.sum(0)) for keep in _MEMORIES]
             yield (
                 np.vstack([*features, *recent, calendar]),
                 np.vstack([drawn, own_state * others]),

@@ -19,7 +19,6 @@ from ...envs.model import Model
 from ...support.highs import solve_linear
 from ...support.progress import task
 from ..cache import CacheEntry
-from ..prices.minima import supply_matrix
 from .passes import backward, choose_all, forward
 from .pool import Pool, new_pool, set_rate
 from .stages import Ring, Stages
@@ -30,8 +29,8 @@ _PASSES, _PASSES_BY_ITEM = 10, 1.45  # a future is played in pieces, more for ea
 _PASS_PERIODS = 24  # at least, in two cycles or more
 _CUTS_BY_ITEM = 250
 # Rare states decide how much to hedge, so passes are steered to them.
-_TILT, _TILTED = 0.6, 0.8  # the power taken of the machines' chances, in this share of passes
-_IDLE, _JOLTED, _FROM_WEAKEST = 0.02, 0.05, 8
+_TILTED = 0.8  # the share of passes that are
+_IDLE, _FROM_WEAKEST = 0.02, 8
 _WHOLE = 0.3  # of the passes keep to whole units; the rest find the gaps between cuts
 
 
@@ -68,12 +67,8 @@ def least_rate(rates: np.ndarray, domain: np.ndarray) -> tuple[float, np.ndarray
     return max(least * scale, 0.0), np.array([*point, 1.0]) / units
 
 
-def _cost_unit(model: Model) -> float:
-    return float(max(model.weight.max(), model.holding_cost.max())) or 1.0
-
-
 def _empty(model: Model) -> tuple[Ring, Pool]:
-    ring = Stages.of(model).ring(supply_matrix(model), _cost_unit(model))
+    ring = Stages.of(model).ring()
     capacity = _CUTS_BY_ITEM * max(model.n_items, 2)
     stages, machine_states, _ = ring.switch.shape
     return ring, new_pool(stages, machine_states, ring.room.shape[1], capacity)
@@ -91,15 +86,21 @@ class _Search:
         self.bound = self.rate = 0.0
         ring, self._rng = self.ring, np.random.default_rng([seed, 28])
         self._desk = new_desk(ring, self.pool.quick.shape[-1])
-        self._domain = Stages.of(model).last_points()
-        self._tilted = ring.switch**_TILT / (ring.switch**_TILT).sum(axis=2, keepdims=True)
+        self._stages = Stages.of(model)
+        self._domain, tilted = self._stages.last_points(), ring.switch**self._stages.tilt
+        self._tilted = tilted / tilted.sum(axis=2, keepdims=True)
         self._cycles = max(2, math.ceil(_PASS_PERIODS / model.cycle))
         self._points = np.zeros((self._cycles * len(ring.periods) + 1, ring.room.shape[1]))
-        self._points[-1] = ring.moves[ring.first_outcome[-2], :, -1]
+        self._points[-1] = ring.moves[ring.first_outcome[-2], :, -1] + ring.entry[0, -1]
         self._up, self._now = ring.switch.shape[1] - 1, 0
         self._weakest: np.ndarray | None = None
         # Whether any rate has been proven, and by what share above the bound to try next.
         self._proven, self._reach = False, 0.01
+
+    @property
+    def proven(self) -> float:
+        """The bound, in the model's own costs."""
+        return float(self.bound - self.ring.fixed) * self._stages.cost_unit()
 
     def _add_cuts(self, points: np.ndarray, tolerance: float) -> None:
         backward(self.ring, self.pool, self._desk, points, self.rate, tolerance, self._now)
@@ -112,12 +113,10 @@ class _Search:
         points[0], position = points[-1], points[0, : model.n_items]
         if whole or rng.random() < _WHOLE:
             position[:] = np.floor(position + 1e-6)
-        if rng.random() < _JOLTED:
-            depth = rng.exponential(2, model.n_items) * (rng.random(model.n_items) < 0.5)
-            position -= np.ceil(model.mean_work * depth)
+        self._stages.disturb(position, rng)
         weakest = self._weakest if from_weakest else None
         if weakest is not None:
-            points[0] = ring.moves[ring.first_outcome[-2]] @ weakest
+            points[0] = ring.moves[ring.first_outcome[-2]] @ weakest + ring.entry[0, self._up]
         switch = self._tilted if rng.random() < _TILTED else ring.switch
         draws = rng.random((len(points) - 1, 3)) - [0, 0, _IDLE]
         tolerance, whole = max(2e-4 * self.rate, 1e-6), whole and len(ring.actions) > 0
@@ -153,7 +152,7 @@ class _Search:
 def search_cuts(model: Model, futures: float, seed: int = 0, seconds: float = math.inf) -> Cuts:
     """Decompose a model that has `Stages`, on some futures or for as long as is allowed."""
     search, began = _Search(model, seed), perf_counter()
-    total = futures * _PASSES * _PASSES_BY_ITEM**model.n_items
+    total = futures * _PASSES * _PASSES_BY_ITEM ** min(model.n_items, 7)
     rounds = int(np.clip(total / 8, 8, _ROUNDS))
     with task("Cutting along sampled futures", rounds) as update:
         for done in range(1, rounds + 1):
@@ -161,8 +160,8 @@ def search_cuts(model: Model, futures: float, seed: int = 0, seconds: float = ma
             while len(costs) < total / rounds and perf_counter() < began + seconds * done / rounds:
                 costs.append(search.play(from_weakest=len(costs) % _FROM_WEAKEST == 0))
             search.take_stock(float(np.median(costs)), 1 - done / rounds)
-            update(done, f"at least {search.bound * _cost_unit(model):.4g}")
-    return Cuts(ring=search.ring, pool=search.pool, bound=float(search.bound) * _cost_unit(model))
+            update(done, f"at least {search.proven:.4g}")
+    return Cuts(ring=search.ring, pool=search.pool, bound=search.proven)
 
 
 @lru_cache(maxsize=16)

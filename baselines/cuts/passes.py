@@ -19,6 +19,8 @@ def choose_whole(ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk
         action, possible = ring.actions[index], True
         for a in range(len(action)):
             possible &= action[a] == 0 or min(desk.limit[a], desk.room[ring.item[a]]) > 1e-9
+        for c in range(len(desk.capacity) if possible else 0):
+            possible &= dot(ring.uses[c], action) <= desk.capacity[c] + 1e-9
         if not possible:
             continue
         copy(desk.heights, trial)
@@ -56,6 +58,14 @@ def _pick(chances: Array, draw: float) -> int:
 
 
 @kernel
+def _cheapest(ring: Ring, item: int) -> float:
+    least = np.inf
+    for a in range(len(ring.item)):
+        least = min(least, ring.cost[a]) if ring.item[a] == item else least
+    return least if least < np.inf else 0.0
+
+
+@kernel
 def _move(matrix: Array, point: Array, moved: Array) -> None:
     for j in range(len(point)):
         moved[j] = dot(matrix[j], point)
@@ -82,9 +92,9 @@ def forward(
     cost = 0.0
     for t in range(len(draws)):
         stage, point = t % len(ring.periods), points[t]
-        if pool.filled[stage, up] == 0 or draws[t, 2] < 0:
+        if pool.filled[stage, up] == 0 or (draws[t, 2] < 0 and not ring.forced[stage]):
             read_point(ring, pool, stage, up, point, desk)
-        elif whole:
+        elif whole and not ring.forced[stage]:
             choose_whole(ring, pool, stage, up, point, desk)
         else:
             solve_stage(ring, pool, stage, up, point, desk, tolerance)
@@ -92,12 +102,14 @@ def forward(
             point[i] += desk.work[i]
             position = desk.position[i] + desk.work[i]
             cost += max(ring.holding[stage, i] * position, -ring.weight[stage, i] * position)
-            cost += ring.cost.min() * desk.work[i]
+            cost += _cheapest(ring, i) * desk.work[i]
+        cost += ring.fixed * ring.periods[stage]
         first, last = ring.first_outcome[stage], ring.first_outcome[stage + 1]
         _move(
             ring.moves[first + _pick(ring.chances[first:last], draws[t, 0])], point, points[t + 1]
         )
         up = _pick(switch[stage, up], draws[t, 1])
+        points[t + 1] += ring.entry[(t + 1) % len(ring.periods), up]
     return up, cost
 
 
@@ -108,6 +120,7 @@ def backward(
     """Add cuts at the points, last first, with the exact expectation over what comes next."""
     size, states = points.shape[1], ring.switch.shape[1]
     moved, cut, by_state = np.empty(size), np.empty(size + 1), np.empty((states, size + 1))
+    entered = np.empty(size)
     for t in range(len(points) - 1, -1, -1):
         stage, after, point = t % len(ring.periods), (t + 1) % len(ring.periods), points[t]
         if pool.filled[after, 0] == 0:
@@ -118,8 +131,11 @@ def backward(
             _move(matrix, point, moved)
             for up in range(states):
                 now += 1
-                pieces = solve_stage(ring, pool, after, up, moved, desk, tolerance)
+                for j in range(size):
+                    entered[j] = moved[j] + ring.entry[after, up, j]
+                pieces = solve_stage(ring, pool, after, up, entered, desk, tolerance)
                 write_cut(ring, pool, after, up, pieces, desk, now, cut)
+                cut[size - 1] += dot(cut, ring.entry[after, up])
                 by_state[up, size] += chance * cut[size]
                 for k in range(size):
                     for j in range(size):

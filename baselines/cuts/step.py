@@ -27,6 +27,7 @@ class Desk(NamedTuple):
     position: Array  # (items,) that is charged, with no work
     room: Array  # (items,)
     limit: Array  # (activities,)
+    capacity: Array  # (capacities,)
     work: Array  # (items,) the solution
     tolls: Array  # (capacities,) its multipliers
     margin: Array  # (activities,)
@@ -48,7 +49,7 @@ def new_desk(ring: Ring, capacity: int) -> Desk:
     return Desk(
         heights=np.zeros(capacity, np.float32),
         trial=np.zeros(capacity, np.float32),
-        tolls=np.zeros(len(ring.capacity)),
+        **{name: np.zeros(len(ring.uses)) for name in ("capacity", "tolls")},
         inverse=np.zeros((size, size)),
         **{name: np.zeros(items) for name in ("position", "room", "work")},
         **{name: np.zeros(activities) for name in ("limit", "margin")},
@@ -74,6 +75,8 @@ def read_point(ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk: 
         desk.room[i], desk.work[i] = dot(ring.room[i], point), 0.0
     for a in range(len(desk.limit)):
         desk.limit[a] = dot(ring.limit[stage, up >> ring.machine[a] & 1, a], point)
+    for c in range(len(desk.capacity)):
+        desk.capacity[c] = max(dot(ring.capacity[stage, up, c], point), 0.0)
 
 
 @kernel
@@ -103,14 +106,14 @@ def _broken_row(
         if level[p] < -_TINY:
             row[p] = 1.0
             return True, _BOUND, 0.0
-    for c in range(len(ring.capacity)):
+    for c in range(len(desk.capacity)):
         taken = 0.0
         for p in range(pieces):
             taken += ring.uses[c, desk.activity[p]] * level[p]
-        if taken > ring.capacity[c] + _TINY:
+        if taken > desk.capacity[c] + _TINY:
             for p in range(pieces):
                 row[p] = -ring.uses[c, desk.activity[p]]
-            return True, -2 - c, -ring.capacity[c]
+            return True, -2 - c, -desk.capacity[c]
     for p in range(pieces):
         if level[p] > desk.most[p] + _TINY:
             row[p] = -1.0
@@ -225,7 +228,10 @@ def write_cut(
         cut[j] = cut[j] / total if total > 0.5 else pool.exact[stage, up, 0, j]
     for a in range(len(desk.limit)):
         desk.margin[a] = cut[ring.item[a]] + ring.cost[a] + dot(ring.uses[:, a], desk.tolls)
-    cut[size - 1] -= dot(ring.capacity, desk.tolls)
+    for c in range(len(desk.tolls)):
+        for j in range(size if desk.tolls[c] > 0 else 0):
+            cut[j] -= desk.tolls[c] * ring.capacity[stage, up, c, j]
+    cut[size - 1] += ring.fixed * ring.periods[stage]
     cut[size] += ring.periods[stage]
     for i in range(len(desk.room)):
         price = _own_price(ring, stage, i, desk, (now * 0.6180339887 + i * 0.4142135623 * now) % 1)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.chain import count_events, event_chain
-from ...envs.model import Model
+from ...envs.items import ItemModel
 from ...envs.spaces import Spaces
 from ...support.errors import TooLargeError
-from ..load import Load, queues
+from ..load import ItemLoad, queues
 
 MAX_STATES = 30_000_000
 MAX_EVENTS = 50_000
@@ -41,13 +41,13 @@ class Transitions(NamedTuple):
     penalty: np.ndarray  # (rests, cells) the mean overflow penalty of the next move
 
 
-def first_caps(model: Model, tolerance: float) -> np.ndarray:
+def first_caps(model: ItemModel, tolerance: float) -> np.ndarray:
     """Guess caps past which the backlog goes with a chance of about `tolerance`.
 
     An item waits for those that weigh at least as much, and the tail of that queue is nearly
     exponential.
     """
-    caps, load = np.zeros(model.n_items), Load.of(model)
+    caps, load = np.zeros(model.n_items), ItemLoad.of(model)
     ahead = np.where(np.isfinite(model.most_stock), model.most_stock, 0)
     for i in range(model.n_items):
         slack, variance = load.queue_moments(i, model.weight >= model.weight[i])
@@ -56,12 +56,12 @@ def first_caps(model: Model, tolerance: float) -> np.ndarray:
     return np.ceil(np.minimum(caps, 1e9)).astype(np.int64) + 1
 
 
-def check_size(model: Model, caps: np.ndarray, limit: int = MAX_STATES) -> None:
+def check_size(model: ItemModel, caps: np.ndarray, limit: int = MAX_STATES) -> None:
     """Refuse a grid that would not fit, before anything is allocated."""
     events = count_events(model)
     digits = math.log10(events) + np.log10(caps + 1.0).sum()
     cells = 10 ** min(digits - math.log10(events), 300)
-    actions = np.exp(min(np.log(model.tables.machines["choices"]).sum(), 20))
+    actions = np.exp(min(np.log(model.choices).sum(), 20))
     widest = max(actions, 4 * len(model.law(0, "work")[0]))
     if events > MAX_EVENTS or digits > math.log10(limit) or widest * cells > _MAX_TABLE:
         raise TooLargeError(
@@ -71,7 +71,7 @@ def check_size(model: Model, caps: np.ndarray, limit: int = MAX_STATES) -> None:
         )
 
 
-def ceiling_or_top(model: Model, states: np.ndarray, top: int) -> np.ndarray:
+def ceiling_or_top(model: ItemModel, states: np.ndarray, top: int) -> np.ndarray:
     ceiling = model.ceiling(states)
     return np.where(ceiling < np.inf, ceiling, top)
 
@@ -79,7 +79,7 @@ def ceiling_or_top(model: Model, states: np.ndarray, top: int) -> np.ndarray:
 class Grid:
     """The states, actions and transitions of a model, within `caps`, (items,)."""
 
-    def __init__(self, model: Model, caps: np.ndarray, top: int = 0) -> None:
+    def __init__(self, model: ItemModel, caps: np.ndarray, top: int = 0) -> None:
         self.model, self.caps, self.top = model, caps, top
         self.chain = chain = event_chain(model)
         self.shape = tuple(int(cap) + 1 for cap in caps)

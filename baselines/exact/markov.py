@@ -1,5 +1,6 @@
 """The long-run behaviour of a fixed table of actions on a grid."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -136,9 +137,40 @@ def relative_values(grid: Grid, table: np.ndarray) -> np.ndarray:
     return values.reshape(-1, grid.size)
 
 
+class Chain(ABC):
+    """A policy's long-run behaviour on one `part` of the model."""
+
+    part: Part
+
+    @property
+    @abstractmethod
+    def cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of states."""
+
+    @abstractmethod
+    def visits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the states that carry all but a trace of the law, their work and their chances."""
+
+    @abstractmethod
+    def look_up(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the states in whole units that the chain holds, and return the work in those."""
+
+
+def look_up(grid: Grid, table: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the states that are on a grid, and return a table's work in them."""
+    depth = grid.depth(states)
+    inside = ((depth >= 0) & (depth <= grid.caps)).all(axis=1)
+    listed = table[grid.chain.index(states[inside]), depth[inside].astype(int) @ grid.strides]
+    return np.asarray(inside), grid.actions[listed]
+
+
 @dataclass(frozen=True, eq=False)
-class PolicyChain:
-    """A policy's long-run behaviour on one part of the model."""
+class PolicyChain(Chain):
+    """A table of actions on a grid."""
 
     part: Part
     grid: Grid
@@ -150,6 +182,18 @@ class PolicyChain:
         """(events, cells) The law of the states."""
         return state_law(self.grid, self.resting)
 
-    @cached_property
+    @property
     def cost(self) -> float:
         return mean_cost(self.grid, self.table, self.law)
+
+    @property
+    def size(self) -> int:
+        return self.table.size
+
+    def visits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        events, cells = np.nonzero(self.law > 1e-12)
+        work = 1.0 * self.grid.actions[self.table[events, cells]]
+        return self.grid.states(events, cells), work, self.law[events, cells]
+
+    def look_up(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return look_up(self.grid, self.table, states)

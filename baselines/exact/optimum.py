@@ -4,6 +4,7 @@ The objective is the long-run average cost per period. Each group of machines th
 with the others is solved on its own grid, which grows until its cut no longer matters.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...support import progress
@@ -22,17 +24,46 @@ from .iteration import choose, iterate_law, iterate_values
 from .markov import cycle_budget, iterated_law, start_law, state_law
 
 TOLERANCE = 1e-7  # relative to the optimal cost
-_GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
+GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
 
 
 def cost_floor(model: Model) -> float:
     """Return a cost so small, for this model, that tolerances are not scaled below it."""
-    return 1e-4 * float(model.weight.max()) + 1e-100
+    return 1e-4 * model.dearest + 1e-100
+
+
+def cost_size(cost: float, model: Model) -> float:
+    """Return what tolerances on a cost are shares of. Revenues can make a cost negative."""
+    return max(abs(cost), cost_floor(model))
+
+
+class PartOptimum(ABC):
+    """The optimum of one part of a model: its `cost` per period, to within `error`."""
+
+    cost: float
+    error: float
+
+    @property
+    @abstractmethod
+    def states(self) -> int:
+        """The number of states that were solved."""
+
+    @abstractmethod
+    def work(self, states: np.ndarray) -> np.ndarray:
+        """(batch, work) The optimal work. A state past those solved acts as the nearest of them."""
+
+    @abstractmethod
+    def regret(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+        """(batch,) What doing `work` once, instead of the optimal work, costs in the long run."""
+
+    @abstractmethod
+    def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+        """Mark the decisions in whole units, in states that were solved, that are not `work`'s."""
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """The optimum of one part of a model."""
+class Solution(PartOptimum):
+    """The optimum on a grid."""
 
     grid: Grid
     after: np.ndarray  # (rests, cells) relative values just after the decision
@@ -46,6 +77,10 @@ class Solution:
         """(events, cells) The long-run law of the states."""
         return state_law(self.grid, self.resting)
 
+    @property
+    def states(self) -> int:
+        return self.table.size
+
     def _events(self, states: np.ndarray) -> np.ndarray:
         events = self.grid.chain.index(states)
         if events.min() < 0:
@@ -54,13 +89,11 @@ class Solution:
         return events
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        """(batch, items) The optimal work. A state past the grid acts as the nearest on it."""
         grid, events = self.grid, self._events(states)
         depth = np.clip(grid.depth(states), 0, grid.caps)
         return GridSolver.of(grid.model).work(self, events, depth)
 
     def regret(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
-        """(batch,) What doing `work` once, instead of the optimal work, costs in the long run."""
         grid = self.grid
         rests = grid.chain.rest_of[self._events(states)]
         after = self.after.reshape(-1, *grid.shape)
@@ -74,6 +107,11 @@ class Solution:
 
         return np.maximum(value(work) - value(self.work(states)), 0)
 
+    def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+        depth = self.grid.depth(states)
+        known = (depth % 1 == 0) & (work % 1 == 0) & (depth >= work) & (depth <= self.grid.caps)
+        return known.all(axis=1) & (work != np.minimum(self.work(states), depth)).any(axis=1)
+
 
 class GridSolver(Aspect):
     """The steps of the solver that suit one model's grids.
@@ -86,7 +124,7 @@ class GridSolver(Aspect):
         Whether an instance past the limits is scored against a lower bound, and not refused.
     """
 
-    model: Model
+    model: ItemModel
     tolerance = TOLERANCE
     may_be_too_large = True
 
@@ -148,7 +186,7 @@ def _solve_on(grid: Grid, previous: Solution | None) -> Solution:
 
 
 @lru_cache(maxsize=16)
-def solve_part(model: Model) -> Solution:
+def solve_part(model: ItemModel) -> Solution:
     """Solve a model on one grid, grown until the cut's effect is within the tolerance."""
     solver, solution = GridSolver.of(model), None
     caps, top = solver.first_extent(solver.tolerance)
@@ -156,7 +194,7 @@ def solve_part(model: Model) -> Solution:
         try:
             check_size(model, caps)
         except TooLargeError:
-            if solution and solution.error <= _GOOD_ENOUGH * max(solution.cost, cost_floor(model)):
+            if solution and solution.error <= GOOD_ENOUGH * max(solution.cost, cost_floor(model)):
                 return solution
             raise
         previous, solution = solution, _solve_on(Grid(model, caps, top), solution)
@@ -172,6 +210,16 @@ def solve_part(model: Model) -> Solution:
             return solution
 
 
+class Solver(Aspect):
+    """Finds a model's optimum: by default on grids."""
+
+    def solve(self) -> tuple[PartOptimum, ...]:
+        """Return the optimum of each part, or raise `TooLargeError`."""
+        for part in self.model.parts:
+            check_size(part.model, GridSolver.of(part.model).first_extent(TOLERANCE)[0])
+        return tuple(solve_part(part.model) for part in self.model.parts)
+
+
 class OptimalPolicy(Policy):
     """The exact optimal policy."""
 
@@ -182,9 +230,9 @@ class OptimalPolicy(Policy):
         self._solutions = solve_optimum(model).solutions
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        work = np.zeros((len(states), self.model.n_items))
+        work = np.zeros((len(states), self.model.n_work))
         for part, solution in zip(self.model.parts, self._solutions, strict=True):
-            work[:, part.items] = solution.work(states[:, part.fields])
+            work[:, part.work] = solution.work(states[:, part.fields])
         return work
 
 
@@ -197,7 +245,7 @@ class Optimum:
     """
 
     model: Model
-    solutions: tuple[Solution, ...]  # one for each of `model.parts`
+    solutions: tuple[PartOptimum, ...]  # one for each of `model.parts`
 
     @property
     def cost(self) -> float:
@@ -209,7 +257,7 @@ class Optimum:
 
     @property
     def states(self) -> int:
-        return sum(solution.table.size for solution in self.solutions)
+        return sum(solution.states for solution in self.solutions)
 
     @property
     def policy(self) -> OptimalPolicy:
@@ -220,9 +268,7 @@ class Optimum:
 def solve_optimum(model: Model) -> Optimum:
     """Return the optimum. Raises `OverloadError`, or `TooLargeError` before work is spent."""
     check_load(model)
-    for part in model.parts:
-        check_size(part.model, GridSolver.of(part.model).first_extent(TOLERANCE)[0])
-    return Optimum(model, tuple(solve_part(part.model) for part in model.parts))
+    return Optimum(model, Solver.of(model).solve())
 
 
 @lru_cache(maxsize=64)

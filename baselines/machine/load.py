@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..load import Load
+from ..load import ItemLoad
 
 
-class MachineLoad(Load):
+class MachineLoad(ItemLoad):
     def demands(self) -> dict[str, tuple[float, float]]:
         sources, up = self.model.tables.activities, self.model.uptime[0]
         supply = up * sources["limit_up"].sum() + (1 - up) * sources["limit_down"].sum()

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...envs.items import ItemModel
 from ...envs.machine.model import MachineModel
-from ...envs.model import Model
-from ..exact.optimum import solve_optimum
+from ..exact.optimum import solve_optimum, solve_part
+from ..load import check_load
 from ..policy import Policy, RandomPolicy
 from ..prices.nodes import node_law
 
@@ -34,9 +35,10 @@ class Turnpike:
         return int(self.inventory[0])
 
 
-def machine_turnpike(model: Model) -> Turnpike:
+def machine_turnpike(model: ItemModel) -> Turnpike:
     """Return the turnpike of a single machine."""
-    (solution,) = solve_optimum(model).solutions
+    check_load(model)
+    solution = solve_part(model)
     grid, law = solution.grid, node_law(solution).sum(axis=0)
     inventory = grid.top - np.arange(grid.size)
     clear = inventory[: grid.size * 3 // 4]  # of the cut
@@ -48,7 +50,7 @@ def machine_turnpike(model: Model) -> Turnpike:
 class MachineMatchUp(Policy):
     """The paper's rule: make nothing above the turnpike's level, and otherwise head for it."""
 
-    def __init__(self, model: Model, continuous: bool = False) -> None:
+    def __init__(self, model: ItemModel, continuous: bool = False) -> None:
         super().__init__(model, continuous)
         self._optimal, self._level = solve_optimum(model).policy, machine_turnpike(model).level
 
@@ -59,7 +61,7 @@ class MachineMatchUp(Policy):
 class BaseStock(Policy):
     """Class E2: make what brings next period's inventory to `level`, at mean demand. Never buy."""
 
-    def __init__(self, model: Model, level: int, continuous: bool = False) -> None:
+    def __init__(self, model: ItemModel, level: int, continuous: bool = False) -> None:
         super().__init__(model, continuous)
         self._target = level + np.floor(model.mean_work + 0.5)
 
@@ -70,7 +72,7 @@ class BaseStock(Policy):
 class AllOrNothing(Policy):
     """Class E1: run at full capacity at or below `level`, and stop above it. Never buy."""
 
-    def __init__(self, model: Model, level: int, continuous: bool = False) -> None:
+    def __init__(self, model: ItemModel, level: int, continuous: bool = False) -> None:
         super().__init__(model, continuous)
         self._level = level
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..bounds.paths import Path
-from ..bounds.surprises import Inputs, column
+from ..bounds.surprises import ItemInputs, column
 from .paths import STOCK_PERIODS
 
 
-class MachineInputs(Inputs):
+class MachineInputs(ItemInputs):
     drawn = ("work",)
 
     def _surprises(self, path: Path) -> dict[str, np.ndarray]:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 
@@ -28,7 +29,7 @@ def price_tolerance(model: Model) -> float:
     return 1e-3 * price_unit(model)
 
 
-def supply_matrix(model: Model) -> np.ndarray:
+def supply_matrix(model: ItemModel) -> np.ndarray:
     """(machines + resources, items) Which capacities each item uses."""
     return np.vstack([np.arange(model.n_machines)[:, None] == model.machine_of, model.needs]) * 1.0
 
@@ -38,13 +39,13 @@ def position_cost(model: Model, position: np.ndarray) -> np.ndarray:
     return model.holding_cost * np.maximum(position, 0) + model.weight * np.maximum(-position, 0)
 
 
-def position_minimum(model: Model, drift: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+def position_minimum(model: ItemModel, drift: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
     """(batch, items) The first minimum, for a drift at which it is finite."""
     return np.minimum(model.holding_cost - drift, 0) * np.where(np.isfinite(ceiling), ceiling, 0)
 
 
 def nearest_position(
-    model: Model, drift: np.ndarray, ceiling: np.ndarray, position: np.ndarray
+    model: ItemModel, drift: np.ndarray, ceiling: np.ndarray, position: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest best position and the excess, both (batch, items)."""
     tolerance, upward = price_tolerance(model), model.holding_cost - drift
@@ -83,7 +84,7 @@ class WorkMinimum(Aspect, ABC):
 
 
 def nearest_work(
-    model: Model, states: np.ndarray, price: np.ndarray, work: np.ndarray
+    model: ItemModel, states: np.ndarray, price: np.ndarray, work: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the nearest best work, (batch, items), the excess and the second minimum, (batch,)."""
     own = WorkMinimum.of(model)

@@ -15,7 +15,7 @@ from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...support import progress
 from ..cache import CacheEntry
-from ..exact.optimum import Solution, cost_floor, solve_optimum
+from ..exact.optimum import Solution, cost_floor, solve_optimum, solve_part
 from .nodes import PriceChain, likeliest_nodes
 from .program import best_prices
 from .unfolding import Unfolding
@@ -118,9 +118,24 @@ def part_prices(solution: Solution) -> Prices:
 
 def supporting_prices(model: Model) -> list[Prices]:
     """Return prices for each of `model.parts`."""
-    return [part_prices(solution) for solution in solve_optimum(model).solutions]
+    solve_optimum(model)  # refuses what has no optimum
+    return [part_prices(solve_part(part.model)) for part in model.parts]
+
+
+class Pricing(Aspect):
+    """What a model's supporting prices say of it as a whole."""
+
+    def bound(self) -> float:
+        return sum(prices.bound for prices in supporting_prices(self.model))
+
+    def start(self) -> np.ndarray:
+        """(items,) The turnpike's likeliest position at the start of a cycle."""
+        position = np.zeros(self.model.n_items)
+        for part, prices in zip(self.model.parts, supporting_prices(self.model), strict=True):
+            position[part.items] = prices.chain.position[prices.start]
+        return position
 
 
 def price_bound(model: Model) -> float:
     """Return a lower bound on the long-run cost of every policy."""
-    return sum(prices.bound for prices in supporting_prices(model))
+    return Pricing.of(model).bound()

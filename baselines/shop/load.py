@@ -4,7 +4,7 @@ import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ...support.errors import OverloadError
-from ..load import Load
+from ..load import ItemLoad
 from .joint_load import Overload, joint_overload
 
 _NAMES_SHOWN = 8
@@ -40,7 +40,7 @@ def _describe(model: ShopModel, overload: Overload) -> str:
     )
 
 
-class ShopLoad(Load):
+class ShopLoad(ItemLoad):
     model: ShopModel
 
     def demands(self) -> dict[str, tuple[float, float]]:

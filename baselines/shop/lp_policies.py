@@ -9,10 +9,10 @@ import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ...support.errors import InputError
+from ..match_up import describe_times
 from ..policy import Policy
 from ..window import check_window
 from .forecast import Forecast
-from .match_up import describe_times
 from .nominal import nominal_schedule
 from .replanning import MatchUpPlanner, Replanner, default_window
 from .rules import dispatch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...envs.model import Model, load_model
+from ...envs.model import load_model
 from ...envs.shop.model import ShopModel
 from ...support.jit import compiled
 from ..bounds.paths import Events, Hindsight, Path, Relaxed
@@ -122,7 +122,7 @@ class ShopHindsight(Hindsight):
     def size(self) -> float:
         return self.model.cycle * self.model.n_items
 
-    def unshared(self) -> Model:
+    def unshared(self) -> ShopModel:
         shop = self.model.instance
         items = tuple(item.model_copy(update={"needs": ()}) for item in shop.items)
         return load_model(shop.model_copy(update={"resources": (), "items": items}))

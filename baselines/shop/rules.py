@@ -7,6 +7,7 @@ import numpy as np
 
 from ...envs.kinds import Aspect
 from ...envs.shop.model import ShopModel
+from ...support.errors import InputError
 from ...support.jit import compiled
 from ..policy import Policy, RandomPolicy
 
@@ -41,6 +42,8 @@ def dispatch(model: ShopModel, states: np.ndarray, priority: np.ndarray) -> np.n
 
     Ties go to the item listed first. An item with priority minus infinity is left alone.
     """
+    if not isinstance(model, ShopModel):
+        raise InputError(f"dispatch needs a shop or an order book, not a {model.instance.model}")
     priority = np.ascontiguousarray(np.where(model.started(states), np.inf, priority), np.float64)
     limits = np.ascontiguousarray(model.limits(states))
     return _assign(

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ..bounds.paths import Path
-from ..bounds.surprises import Inputs, column
+from ..bounds.surprises import ItemInputs, column
 
 
-class ShopInputs(Inputs):
+class ShopInputs(ItemInputs):
     model: ShopModel
     drawn = "release", "work", "due"
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..model import Model
+from ..items import ItemModel
 from ..tables import OVERTIME, REGULAR, VENDOR, TableBuilder, Tables
 from .instance import SingleMachine
 
 
-class MachineModel(Model):
+class MachineModel(ItemModel):
     """One item, made to stock by activities of rising cost, against a demand in each period."""
 
     instance: SingleMachine

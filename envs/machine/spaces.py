@@ -5,12 +5,14 @@ from typing import ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from ..dynamics import OBSERVATION_LIMIT
+from ..items import ItemModel
+from ..lanes import OBSERVATION_LIMIT
 from ..spaces import Spaces
 from ..tables import BACKORDER, HOLDING, OVERTIME, REGULAR, VENDOR, WORK
 
 
 class MachineSpaces(Spaces):
+    model: ItemModel
     cost_parts: ClassVar = {
         "holding_cost": HOLDING,
         "backorder_cost": BACKORDER,

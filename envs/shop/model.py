@@ -6,14 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from ...support.errors import InputError
-from ..model import Model, Part, load_model
+from ..items import ItemModel
+from ..model import Part, load_model
 from ..tables import REGULAR, TableBuilder, Tables
 from .instance import Shop
 
 ONE_FREE_UNIT = [(0.0, 0, 1, REGULAR)]  # the activity of every item
 
 
-class ShopModel(Model):
+class ShopModel(ItemModel):
     """Items that each get one order a cycle, and take a unit of work from their machine."""
 
     instance: Shop
@@ -116,5 +117,5 @@ class ShopModel(Model):
             fields = [items, self.up.start + machines, *(s.start + items for s in by_item)]
             fields.append(np.array([self.phase]))
             part = load_model(shop.model_copy(update=kept))
-            parts.append(Part(model=part, fields=np.concatenate(fields), items=items))
+            parts.append(Part(model=part, fields=np.concatenate(fields), items=items, work=items))
         return parts

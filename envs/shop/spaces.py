@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from ..dynamics import OBSERVATION_LIMIT
+from ..lanes import OBSERVATION_LIMIT
 from ..spaces import Spaces
 from ..tables import BACKORDER, HOLDING, WORK
 from .model import ShopModel
@@ -29,7 +29,7 @@ class ShopSpaces(Spaces):
         return spaces.Box(low, high, dtype=np.float32)
 
     def discrete_actions(self) -> spaces.MultiDiscrete:
-        return spaces.MultiDiscrete(self.model.tables.machines["choices"])
+        return spaces.MultiDiscrete(self.model.choices)
 
     def choose(self, work: np.ndarray) -> np.ndarray:
         idle = np.full((len(work), 1), 1e-9)
@@ -37,7 +37,7 @@ class ShopSpaces(Spaces):
         return np.column_stack(by_machine)
 
     def masks(self, states: np.ndarray) -> np.ndarray:
-        model, sizes = self.model, self.model.tables.machines["choices"]
+        model, sizes = self.model, self.model.choices
         idle, allowed = sizes.cumsum() - sizes, model.limits(states) > 0
         masks = np.ones((len(states), sizes.sum()), bool)
         if (running := model.started(states) & allowed).any():
@@ -46,6 +46,11 @@ class ShopSpaces(Spaces):
             allowed = running | (allowed & masks[:, idle[model.machine_of]])
         masks[:, idle[model.machine_of] + model.tables.items["choice"]] = allowed
         return masks
+
+    def fit_together(self, choices: np.ndarray) -> np.ndarray:
+        model = self.model
+        chosen = choices[:, model.machine_of] == model.tables.items["choice"]
+        return (1.0 * chosen @ model.needs.T <= model.capacity).all(axis=1)
 
     def whole_requests(self) -> np.ndarray:
         choices = np.array(list(itertools.product(*([*own, -1] for own in self.model.members))))

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 from strategies import stable_machines, stable_shops
 
 import turnpike_gym as tg
-from turnpike_gym.baselines.exact import mdp as module
+from turnpike_gym.baselines.exact import grid_listing as module
 from turnpike_gym.baselines.exact.grid import Grid
 from turnpike_gym.baselines.exact.iteration import iterate_values
 from turnpike_gym.baselines.exact.optimum import solve_optimum

@@ -22,14 +22,14 @@ from turnpike_gym import InputError, ScaledObservation, ScaledReward, SingleDisc
 
 IDS = [
     f"Turnpike/{family}{twin}-v0"
-    for family in ("SingleMachine", "Tardiness")
+    for family in ("SingleMachine", "Tardiness", "Network")
     for twin in ("", "Continuous")
 ]
 every_id = pytest.mark.parametrize("name", IDS)
 
 
 def richest(name):
-    return "crew" if "Tardiness" in name else "random-demand"
+    return "crew" if "Tardiness" in name else "factory" if "Net" in name else "random-demand"
 
 
 def same(left, right):
@@ -88,7 +88,10 @@ def test_the_native_batch_is_gymnasiums_own_step_for_step(name, mode):
     assert (
         type(native).__name__ == "TurnpikeVectorEnv" and native.metadata["autoreset_mode"] is mode
     )
-    start = {"position": -2, "outages": [(native.model.machine_names[0], 2, 9)]}
+    start = {
+        "position": 2 if "Net" in name else -2,
+        "outages": [(native.model.machine_names[0], 2, 9)],
+    }
     assert same(native.reset(seed=11, options=start), sync.reset(seed=11, options=start))
     for period in range(40):
         assert np.array_equal(native.action_masks(), sync.call("action_masks"))

@@ -21,7 +21,7 @@ CREW = (PRESETS / "crew.toml").read_text()
 
 
 def test_every_preset_loads_and_is_frozen():
-    assert len(preset_names()) == 9
+    assert len(preset_names()) == 14
     for name in preset_names():
         instance = load_instance(name)
         assert pickle.loads(pickle.dumps(instance)) == instance

@@ -100,7 +100,7 @@ def test_a_shop_that_need_cost_nothing(change):
 
 def test_the_margin_is_students():
     sample = np.arange(10.0)
-    mean, error, margin = estimate._combine([sample, np.ones(5)])
+    mean, error, margin = estimate._combine([sample, np.ones(5)], 0.99)
     assert (mean, error) == pytest.approx((5.5, sample.std(ddof=1) / 10**0.5))
     assert margin / error == pytest.approx(2.821, abs=1e-3)  # from a table: 99%, 9 degrees
 

@@ -11,7 +11,6 @@ from turnpike_gym.analysis.running.rollouts import begin, path
 from turnpike_gym.baselines.cuts.decomposition import decompose, least_rate, search_cuts
 from turnpike_gym.baselines.cuts.stages import Stages
 from turnpike_gym.baselines.exact.optimum import solve_optimum
-from turnpike_gym.baselines.prices.minima import supply_matrix
 from turnpike_gym.baselines.shop.rules import RandomOrder
 from turnpike_gym.envs.shop.generator import generate_shop
 
@@ -37,10 +36,7 @@ def test_the_linear_form_allows_charges_and_moves_as_the_kernel_does(seed):
     model = draw_shop(seed)
     if not (own := Stages.of(model)).stages():
         return
-    ring, run = (
-        own.ring(supply_matrix(model), 1.0),
-        path(RandomOrder(model), begin(model, 0, 1), 30),
-    )
+    ring, run = own.ring(), path(RandomOrder(model), begin(model, 0, 1), 30)
     states, work = run.states[:, 0], run.work[:, 0]
     stages, ups, points = own.locate(states)
     for t, (stage, up, point) in enumerate(zip(stages[:-1], ups, points, strict=False)):
@@ -50,7 +46,7 @@ def test_the_linear_form_allows_charges_and_moves_as_the_kernel_does(seed):
         after = point + np.pad(work[t], (0, len(point) - model.n_items))
         position = after[: model.n_items] - ring.due[stage] @ after
         charge = np.maximum(ring.holding[stage] * position, -ring.weight[stage] * position)
-        assert charge.sum() == pytest.approx(run.cost[t + 1, 0])
+        assert charge.sum() * own.cost_unit() == pytest.approx(run.cost[t + 1, 0])
         assert outcomes(ring, stage, after).get(tuple(points[t + 1]), 0) > 0
         assert ring.switch[stage, up, ups[t + 1]] > 0
         assert stage < len(ring.periods) - 1 or (own.last_points() @ after >= 0).all()
@@ -65,7 +61,7 @@ def test_many_orders_at_once_are_revealed_in_turn_with_their_own_chances():
     model = load_model(
         {"model": "tardiness", "cycle": 4, "machines": [{"name": "M"}], "items": items}
     )
-    ring = Stages.of(model).ring(supply_matrix(model), 1.0)
+    ring = Stages.of(model).ring()
     reached = outcomes(ring, len(ring.periods) - 1, np.eye(9)[-1])
     assert len(ring.periods) > model.cycle and len(reached) == 81
     assert reached[0, 0, 0, 0, 2, 1, 0, 2, 1] == pytest.approx(0.2 * 0.3 * 0.5 * 0.2)

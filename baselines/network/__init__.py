@@ -1,0 +1,1 @@
+"""A network's optimum, prices, bound and rules. Start with `registry` and `optimum`."""

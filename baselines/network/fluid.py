@@ -1,0 +1,154 @@
+"""A network as a fluid: linear programs over the mean rate of each activity.
+
+Where there are few situations, each has its own rates. Elsewhere capacities hold only on average,
+which is necessary for stability and, where an activity needs several resources, not sufficient.
+"""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...envs.network.law import channels, count_situations, situations
+from ...envs.network.model import NetworkModel
+from ...support.highs import Solver
+
+_MAX_RATES = 4_000  # situations times activities
+
+
+class Flow(NamedTuple):
+    """A solution, whose totals are over `periods`."""
+
+    periods: float
+    work: np.ndarray  # (work,)
+    prices: np.ndarray  # (stocks,) what one more unit takes off the objective
+    pressures: np.ndarray  # by resource, activity and demand: its limit's share in the objective
+
+
+def _spare_chance(model: NetworkModel, resource: int) -> float:
+    """Return the share of periods in which a resource can give anything."""
+    record, share, first = model.tables.machines[resource], 1.0, 0
+    idle = model.outcome_shares * (model.adds[[resource]].toarray().ravel() == 0)
+    for event in model.instance.events if record["capacity"] == 0 else ():
+        share, first = (
+            share * idle[first : first + len(event.outcomes)].sum(),
+            first + len(event.outcomes),
+        )
+    return float(record["uptime"] * (1 - share * (record["capacity"] == 0)))
+
+
+class Fluid:
+    """The columns are the totals of work, then each stock's sales, then the periods."""
+
+    def __init__(self, model: NetworkModel) -> None:
+        self.model, machines, work = model, model.tables.machines, model.n_work
+        self.capacity = machines["uptime"] * (
+            machines["capacity"] + model.adds @ model.outcome_shares
+        )
+        if count_situations(model) * work <= _MAX_RATES:
+            listed = situations(model)
+            capacity = listed.shares[:, None] * listed.capacities
+            most = listed.shares[:, None] * model.most
+        else:
+            chances = np.array([_spare_chance(model, r) for r in range(model.n_machines)])
+            needs, runs = model.needs.tocoo(), np.ones(work)
+            np.minimum.at(runs, needs.col, chances[needs.row])
+            capacity, most = self.capacity[None], (model.most * runs)[None]
+        self._copies, s = len(most), model.n_stocks
+        each = sparse.eye_array(self._copies)
+        self._most = np.concatenate(
+            [capacity.ravel(), most.ravel(), model.mean_demand * model.loses]
+        )
+        used = sparse.vstack([sparse.kron(each, model.needs), sparse.eye_array(most.size)])
+        self._uses: Any = sparse.block_diag([used, sparse.eye_array(s)])
+        moves = sparse.kron(np.ones((1, self._copies)), model.joined @ model.effect)
+        self._moves: Any = sparse.hstack([moves, -sparse.eye_array(s)])
+        self.inflow = model.mean_arrivals - model.mean_demand * model.waits  # (stocks,)
+        self._solver = Solver("the mean flows of the network", {"presolve": "off"})
+
+    def _solve(
+        self,
+        change: np.ndarray,
+        inflow: np.ndarray,
+        cost: np.ndarray | None = None,
+        may_grow: np.ndarray | bool = False,
+    ) -> Flow | None:
+        """Bring a `change` about against an `inflow`: soonest, or cheaply in one period."""
+        model, height, width = self.model, *self._uses.shape
+        matrix = sparse.block_array(
+            [[self._moves, inflow[:, None]], [self._uses, -self._most[:, None]]], format="csc"
+        )
+        objective, lower, upper = (
+            np.eye(1, width + 1, width)[0],
+            np.zeros(width + 1),
+            np.full(width + 1, np.inf),
+        )
+        if cost is not None:
+            objective = np.concatenate([np.tile(cost, self._copies), -model.lost_cost, [0]])
+            lower[-1] = upper[-1] = 1
+        rows = (
+            np.append(change, np.full(height, -np.inf)),
+            np.append(np.where(may_grow, np.inf, change), np.zeros(height)),
+        )
+        solution = self._solver.solve(objective, matrix, columns=(lower, upper), rows=rows)
+        if solution is None:
+            return None
+        totals, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        s, split = model.n_stocks, self._copies * model.n_machines
+        explained, sales = np.split(-duals[s:] * self._most, [-s])
+        by_limit = [
+            own.reshape(self._copies, -1).sum(axis=0) for own in np.split(explained, [split])
+        ]
+        return Flow(
+            periods=float(totals[-1]),
+            work=totals[: width - s].reshape(self._copies, -1).sum(axis=0),
+            prices=duals[:s],
+            pressures=np.concatenate([*by_limit, sales]),
+        )
+
+    def quickest(self, change: np.ndarray, may_grow: np.ndarray | bool = False) -> Flow | None:
+        """Return the quickest way to change the stocks while nothing arrives or falls due."""
+        return self._solve(change, 0 * change, may_grow=may_grow)
+
+    @cached_property
+    def busiest(self) -> Flow | None:
+        """The quickest way to do a period's work. Its `periods` are the load."""
+        return self.quickest(-self.inflow)
+
+    def time_for(self, change: np.ndarray) -> float:
+        """Return the least periods in which the stocks can change by so much, on average."""
+        flow = self._solve(change, self.inflow)
+        return math.inf if flow is None else flow.periods
+
+    def cheapest(self, may_grow: np.ndarray | bool = False) -> tuple[float, Flow]:
+        """Return the least cost of a period's activities and lost sales, in a stable network."""
+        model = self.model
+        flow = self._solve(0 * self.inflow, self.inflow, model.cost, may_grow)
+        assert flow is not None
+        return self._solver.objective() + float(model.lost_cost @ model.mean_demand), flow
+
+    def variances(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return about the long-run variance of each inflow and capacity, and the longest spell."""
+        model, machines = self.model, self.model.tables.machines
+        memory = np.array([channel.memory for channel in channels(model)])
+        factor = (1 + memory) / (1 - memory)
+        counts = [len(event.outcomes) for event in model.instance.events]
+        event_of, shares = np.repeat(np.arange(len(counts)), counts), model.outcome_shares
+        by_event = sparse.csr_array(
+            (shares, (np.arange(len(shares)), event_of)), shape=(len(shares), len(counts))
+        )
+
+        def spread(amounts: Any) -> np.ndarray:
+            within = amounts.power(2) @ by_event - (amounts @ by_event).power(2)
+            return within @ factor[model.n_machines :]
+
+        demand = [(values - values @ chances) ** 2 @ chances for values, chances in model.demands]
+        up = machines["uptime"]
+        outages = self.capacity**2 * (1 - up) / up.clip(1e-9) * factor[: model.n_machines]
+        spell = 1 / (1 - memory.max(initial=0))
+        return spread(model.brings) + demand, spread(model.adds) + outages, float(spell)
+
+
+fluid = lru_cache(maxsize=16)(Fluid)

@@ -1,0 +1,223 @@
+"""The rules that inventory and queueing theory expect, each a family with whole parameters."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ...envs.network.model import NetworkModel
+from ...envs.spaces import Spaces
+from ..policy import Policy, RandomPolicy
+from .echelons import Echelons, echelons
+from .serving import serve
+
+
+class Rule(Policy):
+    """Each activity wants ``offset - positions @ form`` runs. By default the keenest lead."""
+
+    model: NetworkModel
+
+    def __init__(
+        self,
+        model: NetworkModel,
+        *,
+        form: np.ndarray,
+        offset: np.ndarray,
+        figures: dict[str, float | None],
+        order: np.ndarray | None = None,
+        caps: np.ndarray | None = None,
+        urgency: np.ndarray | float = 1.0,
+    ) -> None:
+        super().__init__(model)
+        self._form, self._offset, self._figures = form, offset, figures
+        self._order, self._caps, self._urgency = order, caps, urgency
+        self._counts = np.ascontiguousarray(model.effect.T @ form)
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        wanted, order = self._offset - states[:, self.model.position] @ self._form, self._order
+        if order is None:
+            order = np.argsort(-wanted * self._urgency, axis=1, kind="stable")
+        return serve(self.model, states, order, wanted, caps=self._caps, counts=self._counts)
+
+    def summary(self) -> dict[str, float | None]:
+        """Return the rule's parameters."""
+        return dict(self._figures)
+
+
+class Family(ABC):
+    """Rules of one kind. Their parameters are the rows of one array of whole numbers."""
+
+    needs: ClassVar[str]  # what a network must have
+
+    def __init__(self, model: NetworkModel) -> None:
+        self.model = model
+
+    @cached_property
+    def _echelons(self) -> Echelons:
+        return echelons(self.model)
+
+    @cached_property
+    def _contests(self) -> list[np.ndarray]:
+        """The groups of activities that share a stock or a resource."""
+        uses = sparse.csr_array(sparse.vstack([self.model.takes, self.model.needs]))
+        return [own for own in np.split(uses.indices, uses.indptr[1:-1]) if len(own) > 1]
+
+    @abstractmethod
+    def applies(self) -> bool: ...
+
+    @abstractmethod
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return first parameters, and a first step in each: 0 for those that are fixed."""
+
+    @abstractmethod
+    def rule(self, parameters: np.ndarray) -> Rule: ...
+
+    def swaps(self, parameters: np.ndarray) -> Iterator[tuple[tuple[int, int], ...]]:
+        """List the pairs of parameters that are worth exchanging."""
+        yield from ()
+
+
+class BaseStock(Family):
+    """Each activity brings its echelon up to a level. The parameters are levels, caps and ranks."""
+
+    needs = "a stock with a demand"
+    capped = indexed = ranked = False
+
+    def applies(self) -> bool:
+        return bool(self.model.mean_demand.any() and self._echelons.levelled.any())
+
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        model, own = self.model, self._echelons
+        steps = np.ceil(np.sqrt(own.flow)) * 2 * own.levelled
+        cappable = self.capped * (model.most > 1) * own.levelled
+        first = [np.ceil(own.flow * own.lead), model.most, own.rank]
+        return np.array(first), np.array([steps, np.ceil(model.most / 4) * cappable, 0 * steps])
+
+    def rule(self, parameters: np.ndarray) -> Rule:
+        model, own, (levels, caps, ranks) = self.model, self._echelons, parameters
+        form, order = own.form, np.argsort(ranks, kind="stable")
+        if self.indexed:  # a quicker supplier counts only what arrives before its own goods
+            later = (np.arange(model.n_items) >= model.n_stocks)[:, None] & (
+                model.due_in[:, None] > model.delay
+            )
+            form = form * ~(later & (model.stock_of[:, None] == own.stock))
+        shown = {
+            "level": (levels, own.levelled),
+            "cap": (caps, caps < model.most),
+            "rank": (ranks, [self.ranked] * len(ranks)),
+        }
+        figures: dict[str, float | None] = {
+            f"{kind}[{model.activity_names[a]}]": float(values[a])
+            for kind, (values, marked) in shown.items()
+            for a in np.flatnonzero(marked)
+        }
+        offset = np.where(own.levelled, levels * own.runs_per_unit, np.inf)
+        return Rule(
+            model, form=form, offset=offset, figures=figures, order=order, caps=caps[order].clip(0)
+        )
+
+    def at_level(self, level: int) -> Rule:
+        """Return the rule that leaves every echelon at `level` after the demand that is certain."""
+        model, parameters = self.model, self.guess()[0]
+        certain = np.array([values[0] for values, _ in model.demands])
+        parameters[0] = (
+            level + certain @ self._echelons.form[: model.n_stocks] / self._echelons.runs_per_unit
+        )
+        return self.rule(parameters)
+
+
+class CappedBaseStock(BaseStock):
+    needs = "a stock with a demand, and an activity with a limit above 1"
+    capped = True
+
+    def applies(self) -> bool:
+        return super().applies() and bool(self.guess()[1][1].any())
+
+
+class DualIndex(BaseStock):
+    needs = "a stock with a demand, and two suppliers of one stock with different delays"
+    indexed = True
+
+    def applies(self) -> bool:
+        own = self._echelons
+        supplies = own.levelled & (own.runs_per_unit > 0)
+        pairs = set(zip(own.stock[supplies], self.model.delay[supplies], strict=True))
+        return super().applies() and len(pairs) > len(set(own.stock[supplies]))
+
+
+class CappedDualIndex(DualIndex):
+    capped = True
+
+
+class Priority(BaseStock):
+    """Activities are served in a fixed order. Those that make goods for a demand keep a level."""
+
+    needs = "two activities that share a resource or a stock"
+    ranked = True
+
+    def applies(self) -> bool:
+        return bool(self._contests)
+
+    def swaps(self, parameters: np.ndarray) -> Iterator[tuple[tuple[int, int], ...]]:
+        for own in self._contests:
+            for first, second in itertools.pairwise(own[np.argsort(parameters[2, own])].tolist()):
+                yield (2, first), (2, second)
+
+
+class MaxPressure(Family):
+    """Activities lower a weighted sum of squares of the stocks' distances from their targets.
+
+    The parameters are the targets, and the weights as powers of the square root of 2.
+    """
+
+    needs = "an activity that takes from a stock"
+
+    def applies(self) -> bool:
+        return self.model.takes.nnz > 0
+
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        model, own = self.model, self._echelons
+        scale = Spaces.of(model).position_scale()[: model.n_stocks]
+        kept = np.isin(np.arange(model.n_stocks), own.stock[own.levelled])
+        targets = np.ceil(scale * (1 + model.joined.sum(axis=1))) * kept
+        steps = np.ceil(np.sqrt(scale)) * 2 * kept, np.full(model.n_stocks, 2)
+        return np.array([targets, 0 * targets]), np.array(steps)
+
+    def rule(self, parameters: np.ndarray) -> Rule:
+        model, targets, weights = self.model, parameters[0], 2 ** (parameters[1] / 2)
+        moves = (model.joined @ model.effect).toarray()
+        steepness = (weights @ moves**2).clip(1e-300)
+        form = weights[:, None] * moves / steepness
+        figures: dict[str, float | None] = {
+            f"{kind}[{name}]": float(value)
+            for kind, values in (("target", targets), ("weight", weights))
+            for name, value in zip(model.stock_names, values, strict=True)
+        }
+        return Rule(
+            model,
+            form=form[model.stock_of],
+            offset=targets @ form,
+            figures=figures,
+            urgency=steepness,
+        )
+
+
+FAMILIES: dict[str, type[Family]] = {
+    "base-stock": BaseStock,
+    "capped-base-stock": CappedBaseStock,
+    "dual-index": DualIndex,
+    "capped-dual-index": CappedDualIndex,
+    "priority": Priority,
+    "max-pressure": MaxPressure,
+}
+
+
+class RandomRuns(RandomPolicy):
+    """Ask for a uniform number of runs of each activity."""
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        return self._rng.integers(self.model.choices, size=(len(states), self.model.n_work)) * 1.0

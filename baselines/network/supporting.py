@@ -1,0 +1,163 @@
+"""A network's supporting prices, and the lower bound that they prove.
+
+The prices are a Markov chain that the events drive. Its nodes are planes under the optimal values.
+A situation and a demand lead from a node to one of a few others, drawn by lot. The bound is worked
+out from its definition, so it holds for every policy however the chain was found.
+"""
+
+import contextlib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...envs.network.law import combinations, grouped_demands, situations
+from ...envs.network.model import NetworkModel
+from ...support import progress
+from ..cache import CacheEntry
+from ..exact.markov import limiting_law
+from ..exact.optimum import cost_size, solve_optimum
+from ..prices.minima import price_unit
+from ..prices.supporting import Pricing
+from . import losses
+from .optimum import solve_network
+from .planes import supporting_planes
+from .splitting import Splitter
+
+_BRANCHES = 64  # of a node; demands are grouped to fit
+_ALL_BRANCHES = 5_000, 30_000  # the second is tried if the first leaves too much slack
+_SLACK = 1e-3  # of the optimum
+_REPAIRS = 20_000
+
+
+def demand_groups(model: NetworkModel) -> list[tuple[np.ndarray, ...]]:
+    return grouped_demands(model, _BRANCHES // (situations(model).chances > 0).sum(axis=1).max())
+
+
+class NetworkPrices:
+    """A *move* is a node and a situation, and a *branch* is a move and a group of demands.
+
+    Attributes
+    ----------
+    origin, situation, chance
+        (moves,) Sorted by node, then by situation.
+    price, drift
+        (moves, demands, items) Of the positions that a branch leads to.
+    ahead, scarcity, tolls
+        By move, as in a `Quote`.
+    follows
+        (branches, nodes) The chances of the next node.
+    """
+
+    def __init__(self, model: NetworkModel, found: dict[str, np.ndarray]) -> None:
+        self.model, self.memory, listed = model, found["memory"], situations(model)
+        demands, self._shares = combinations(demand_groups(model))
+        self.origin, self.situation = np.nonzero(listed.chances[self.memory])
+        self.chance = listed.chances[self.memory[self.origin], self.situation]
+        moves, nodes = np.arange(len(self.origin)), len(self.memory)
+        self._mean: Any = sparse.csr_array((self.chance, (self.origin, moves)))
+        weights = found["chance"] / np.bincount(found["branch"], found["chance"])[found["branch"]]
+        shape = len(moves) * len(demands), nodes
+        self.follows: Any = sparse.csr_array((weights, (found["branch"], found["node"])), shape)
+        self.price, self.tolls = found["price"].copy(), found["tolls"].clip(0)
+        self.scarcity = found["scarcity"].clip(0) * ~model.waits
+        self._repair()
+
+        matrix = (
+            self._mean
+            @ sparse.kron(sparse.eye_array(len(moves)), self._shares[None])
+            @ self.follows
+        )
+        self.law = limiting_law(matrix, np.eye(1, nodes)[0])
+        states = listed.states[self.situation]
+        later = losses.demand_minimum(model, self.price[..., : model.n_stocks], demands)
+        later += losses.position_minimum(model, self.drift).sum(axis=2)
+        least = losses.work_minimum(model, states, self.ahead, self.scarcity, self.tolls)
+        self.bound = float(self.law @ self._mean @ (least + later @ self._shares))
+
+    def _update(self) -> np.ndarray:
+        """Set what follows from the prices, and return by how much each drift is too steep."""
+        model, s = self.model, self.model.n_stocks
+        self.ahead = self._shares @ self.price
+        worth = self.ahead @ model.shift
+        worth[:, :s] += self.scarcity
+        self.drift = (self.follows @ (self._mean @ worth)).reshape(self.price.shape) - self.price
+        steepest = np.where(np.isinf(model.highest), model.holding_cost, np.inf)
+        return self.drift - self.drift.clip(
+            np.where(model.lowest < 0, -model.weight, -np.inf), steepest
+        )
+
+    def _repair(self) -> None:
+        """Move the prices until no position's minimum is infinite, and shrink them for the rest."""
+        model, rounding = (
+            self.model,
+            1e-11 * price_unit(self.model) + 1e-14 * np.abs(self.price).max(),
+        )
+        for done in range(_REPAIRS + 1):
+            excess = self._update().reshape(-1, model.n_items)
+            worst = np.array([excess.max(axis=0), -excess.min(axis=0)]) - rounding
+            overshoot = (worst / np.array([model.holding_cost, model.weight]).clip(1e-200)).max()
+            if overshoot < 1e-9 * 10 ** min(done / 100, 5) or done == _REPAIRS:
+                for prices in (self.price, self.scarcity, self.tolls):
+                    prices /= 1 + max(overshoot, 0)
+                self._update()
+                return
+            self.price += 0.9 * excess.reshape(self.price.shape)
+
+
+def _search(model: NetworkModel, branches_in_all: int) -> dict[str, np.ndarray]:
+    """Split the likeliest plane, then those that it leads to, and so on."""
+    optimum, listed, demands = (
+        solve_network(model),
+        situations(model),
+        combinations(demand_groups(model)),
+    )
+    most = max(1, branches_in_all // (np.count_nonzero(listed.chances) * len(demands[1])))
+    planes = [supporting_planes(optimum, k, int(most)) for k in range(len(listed.chances))]
+    splitters = lru_cache(maxsize=None)(lambda k: Splitter(optimum, planes, k, demands))
+    nodes = [(int(listed.memory_of[listed.shares.argmax()]), 0)]
+    number, splits, following, branches, first = {nodes[0]: 0}, [], [], [], 0
+    with progress.task("Finding prices", sum(len(own.height) for own in planes)) as update:
+        for memory, plane in nodes:
+            splits.append(split := splitters(memory).split(plane))
+            memories = listed.memory_of[listed.chances[memory] > 0][split.branch // len(demands[1])]
+            for node in zip(memories.tolist(), split.plane.tolist(), strict=True):
+                if node not in number:
+                    number[node] = len(nodes)
+                    nodes.append(node)
+                following.append(number[node])
+            branches.append(first + split.branch)
+            first += len(split.price) * len(demands[1])
+            update(len(splits))
+    fields = ("price", "scarcity", "tolls", "chance")
+    return {name: np.concatenate([getattr(split, name) for split in splits]) for name in fields} | {
+        "memory": np.array(nodes)[:, 0],
+        "branch": np.concatenate(branches),
+        "node": np.array(following),
+    }
+
+
+@lru_cache(maxsize=8)
+def network_prices(model: NetworkModel) -> NetworkPrices:
+    solve_optimum(model)  # refuses what has no optimum
+    entry = CacheEntry(model, "prices")
+    if kept := entry.read():
+        with contextlib.suppress(ValueError, LookupError):
+            return NetworkPrices(model, kept)
+    optimum, tried = solve_network(model), []
+    for size in _ALL_BRANCHES:
+        tried.append((NetworkPrices(model, found := _search(model, size)), found))
+        if optimum.cost - tried[-1][0].bound <= _SLACK * cost_size(optimum.cost, model):
+            break
+    prices, found = max(tried, key=lambda pair: pair[0].bound)
+    entry.write(found | {"price": prices.price, "scarcity": prices.scarcity, "tolls": prices.tolls})
+    return prices
+
+
+class NetworkPricing(Pricing):
+    def bound(self) -> float:
+        return network_prices(self.model).bound
+
+    def start(self) -> np.ndarray:
+        return solve_network(self.model).likeliest

@@ -1,0 +1,104 @@
+"""A rule's parameters, by pattern search on simulated costs.
+
+All candidates meet the same events, from the training streams, which no evaluation uses.
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ...envs.network.model import NetworkModel
+from ...envs.simulator import Simulator, stream_seeds
+from ...support import progress
+from ...support.errors import InputError
+from ..cache import CacheEntry
+from ..load import check_load, settling_time
+from ..policy import Policy
+from .rules import FAMILIES, BaseStock, Family, Priority, Rule
+
+_TRIALS = 160
+_SEED = 1_992
+_COLUMNS = 6_000  # episodes times positions and activities
+_LONGEST = 6_000  # periods
+
+
+def mean_cost(policy: Policy) -> float:
+    model = policy.model
+    episodes = int(np.clip(_COLUMNS // (model.n_items + model.n_work), 4, 1_024))
+    settling = int(min(settling_time(model), _LONGEST / 12))
+    simulator, total = Simulator(model, stream_seeds("training", _SEED, episodes), threads=1), 0.0
+    warm_up, length = 4 * settling, max(8 * settling, 400)
+    for period in range(warm_up + length):
+        cost = simulator.work(policy.work(simulator.states)).cost
+        total += cost.mean() * (period >= warm_up)
+    return float(total / length)
+
+
+def _moves(steps: np.ndarray) -> Iterator[np.ndarray]:
+    """List a step in each parameter, in the whole first row and, where there are few, in pairs."""
+    singles = [
+        steps * (np.arange(steps.size) == k).reshape(steps.shape) for k in np.flatnonzero(steps)
+    ]
+    rows = [steps * (np.arange(len(steps)) == 0)[:, None]] * int(np.count_nonzero(steps[0]) > 1)
+    yield from rows + singles
+    for first, second in itertools.combinations(singles if len(singles) <= 4 else [], 2):
+        yield from (first + second, first - second)
+
+
+def _search(family: Family, name: str) -> np.ndarray:
+    best, steps = family.guess()
+    costs: dict[bytes, float] = {}
+
+    with progress.task(f"Tuning {name}", _TRIALS) as update:
+
+        def cost(parameters: np.ndarray) -> float:
+            if (key := parameters.tobytes()) not in costs and len(costs) < _TRIALS:
+                costs[key] = mean_cost(family.rule(parameters))
+                update(len(costs))
+            return costs.get(key, np.inf)
+
+        while True:
+            before = cost(best)
+            for first, second in list(family.swaps(best)):
+                other = best.copy()
+                other[first], other[second] = best[second], best[first]
+                best = min(best, other, key=cost)
+            for move in _moves(steps):
+                step = move if cost(best + move) < cost(best) else -move
+                while cost(best + step) < cost(best):
+                    best = best + step
+            if cost(best) == before and steps.max() <= 1:
+                return best
+            steps = np.ceil(steps / 2)
+
+
+@lru_cache(maxsize=64)
+def _parameters(model: NetworkModel, name: str) -> np.ndarray:
+    entry = CacheEntry(model, "rule", name)
+    if (kept := entry.read()) is None:
+        entry.write(kept := {"parameters": _search(FAMILIES[name](model), name)})
+    return kept["parameters"]
+
+
+def _family(model: NetworkModel, name: str) -> Family:
+    check_load(model)
+    if not (family := FAMILIES[name](model)).applies():
+        raise InputError(f"{name} does not apply to this network: it needs {family.needs}")
+    return family
+
+
+def tuned_rule(model: NetworkModel, name: str, continuous: bool = False) -> Policy:
+    """Return the best rule that was found in a family. It is kept in the user's cache folder."""
+    return _family(model, name).rule(_parameters(model, name)).for_actions(continuous)
+
+
+def base_stock(model: NetworkModel, level: int, continuous: bool = False) -> Policy:
+    _family(model, "base-stock")
+    return BaseStock(model).at_level(level).for_actions(continuous)
+
+
+def plain_rule(model: NetworkModel) -> Rule:
+    """Return a rule that applies to any network, and is tuned."""
+    return Priority(model).rule(_parameters(model, "priority"))

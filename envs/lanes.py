@@ -1,0 +1,146 @@
+"""What the compiled dynamics of all models share: random streams, machines, and observations.
+
+Arrays hold one column, or *lane*, per environment, so each innermost loop runs over a range
+``lo:hi`` of environments and is vectorised. Each random number is a hash of the episode's key, the
+period and a fixed channel, so neither the actions nor the batch can change the events.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.jit import kernel, stage
+from .tables import WORK
+
+Array = Any  # as Numba sees it: the fields of a record are attributes
+Lane = int  # unsigned at run time, which spares the checks for negative indices
+
+SEED, EPISODE, CURSOR, CLOCK = range(4)  # rows of `streams`
+DISCRETE, CONTINUOUS, REQUEST = range(3)  # how an action is read
+OBSERVATION_LIMIT = float(2**24)
+CRUMB = 1e-9  # positions this close to a whole number are rounding error
+BLOCK = 256  # lanes whose rows stay in the cache between stages
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@stage
+def mix(z: np.uint64) -> np.uint64:
+    """Scramble 64 bits with the SplitMix64 finaliser."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@stage
+def uniform(cursor: np.uint64, channel: int) -> float:
+    return float(np.int64(mix(cursor + np.uint64(channel) * GOLDEN) >> np.uint64(11))) * 2.0**-53
+
+
+@stage
+def draw(outcomes: Array, streams: Array, channel: int, hidden: Array, lo: Lane, hi: Lane) -> None:
+    """Draw from one distribution into the working row ``hidden[-2]``."""
+    chance, drawn = hidden[-1], hidden[-2]
+    value = outcomes[0].value
+    for e in range(lo, hi):
+        drawn[e] = value
+    if len(outcomes) > 1:
+        for e in range(lo, hi):
+            chance[e] = uniform(streams[CURSOR, e], channel)
+        for k in range(1, len(outcomes)):
+            value, below = outcomes[k].value, outcomes[k].below
+            for e in range(lo, hi):
+                drawn[e] = value if chance[e] >= below else drawn[e]
+
+
+@stage
+def draw_machines(
+    machines: Array, ups: Array, hidden: Array, streams: Array, fresh: bool, lo: Lane, hi: Lane
+) -> None:
+    """Draw this period's machine states, from their long-run law if the episode is `fresh`."""
+    for j in range(len(machines)):
+        machine, up, natural = machines[j], ups[j], hidden[j]
+        survive = machine.uptime if fresh else machine.survive
+        repair = machine.uptime if fresh else machine.repair
+        for e in range(lo, hi):
+            chance = survive if natural[e] > 0 else repair
+            natural[e] = up[e] = 1.0 if uniform(streams[CURSOR, e], j) < chance else 0.0
+
+
+@stage
+def next_episode(streams: Array, e: Lane) -> None:
+    streams[EPISODE, e] += np.uint64(1)
+    streams[CURSOR, e] = mix(mix(streams[SEED, e]) + streams[EPISODE, e] * GOLDEN)
+    streams[CLOCK, e] = 0
+
+
+@stage
+def next_period(streams: Array, channels: int, lo: Lane, hi: Lane) -> None:
+    stride = np.uint64(channels) * GOLDEN
+    for e in range(lo, hi):
+        streams[CURSOR, e] += stride
+        streams[CLOCK, e] += np.uint64(1)
+
+
+@stage
+def tidy(position: float) -> float:
+    whole = np.rint(position) + 0.0
+    return whole if abs(position - whole) < CRUMB else position
+
+
+@stage
+def not_finite(actions: Array, lo: Lane, hi: Lane) -> bool:
+    wrong = 0
+    for e in range(lo, hi):
+        for j in range(actions.shape[1]):
+            wrong += not abs(actions[e, j]) < np.inf
+    return wrong > 0
+
+
+@stage
+def not_a_choice(actions: Array, column: int, highest: float, lo: Lane, hi: Lane) -> bool:
+    wrong = 0
+    for e in range(lo, hi):
+        wrong += min(max(np.rint(actions[e, column]), 0.0), highest) != actions[e, column]
+    return wrong > 0
+
+
+@stage
+def read_amount(
+    actions: Array, kind: int, column: int, most: float, out: Array, lo: Lane, hi: Lane
+) -> None:
+    """Copy one column of the actions to its work row, scaled to `most` if it is continuous."""
+    work = out[WORK + column]
+    for e in range(lo, hi):
+        work[e] = actions[e, column]
+    if kind == CONTINUOUS:
+        for e in range(lo, hi):
+            asked = (work[e] + 1.0) * 0.5 * most
+            whole = np.rint(asked)  # float32 cannot say 1/3, yet whole units must be reachable
+            work[e] = whole if abs(asked - whole) < 1e-6 * most else asked
+
+
+@kernel
+def observe(state: Array, observations: Array, lo: Lane, hi: Lane) -> None:
+    """Copy states into rows of float32. Only the copy is held within the declared bounds."""
+    fields, limit = len(state), OBSERVATION_LIMIT
+    grouped = fields - fields % 4  # four fields at a time make one store
+    for row in range(0, grouped, 4):
+        a, b, c, d = state[row], state[row + 1], state[row + 2], state[row + 3]
+        for e in range(lo, hi):
+            seen = observations[e, row : row + 4]
+            seen[0], seen[1], seen[2], seen[3] = a[e], b[e], c[e], d[e]
+    for row in range(grouped, fields):
+        for e in range(lo, hi):
+            observations[e, row] = state[row, e]
+    block = observations[lo:hi].flat
+    for k in range(np.uint64((hi - lo) * np.uint64(fields))):
+        block[k] = min(max(block[k], np.float32(-limit)), np.float32(limit))
+
+
+@kernel
+def branch(streams: Array, seeds: Array, which: Array) -> None:
+    """Go on with other events, under a key that no episode of the new seed has."""
+    for k in range(len(which)):
+        e = np.uint64(which[k])
+        streams[SEED, e], streams[EPISODE, e] = seeds[k], 0
+        streams[CURSOR, e] = mix(mix(seeds[k]) ^ GOLDEN)

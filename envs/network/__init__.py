@@ -1,0 +1,1 @@
+"""Stocks, activities, resources and events: the general model. Start with `instance`."""

@@ -1,0 +1,170 @@
+"""The events of a small network, listed with their chances.
+
+A *situation* is what a policy sees of a period's events: the resources that are up, and each
+event's outcome. A *memory* is the part of it on which the next one depends.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .model import NetworkModel
+
+_RARE = 1e-4  # tails of a demand that are less likely form one group
+
+
+class Channel:
+    """A resource or an event: something that is in one of a few states in each period."""
+
+    def __init__(
+        self, fields: slice, shows: np.ndarray, chances: np.ndarray, first: np.ndarray
+    ) -> None:
+        self.fields, self.shows = fields, shows  # (states, fields) how a state is observed
+        self.chances, self.first = chances, first  # (states, states), and the law of period 0
+        self.remembers = bool(np.ptp(chances, axis=0).any())
+        self.possible = np.flatnonzero(chances.any(axis=0))
+
+    @cached_property
+    def memory(self) -> float:
+        """The share of a surprise that is left a period later."""
+        roots = np.sort(np.linalg.eigvals(self.chances).real) if self.remembers else [0, 1]
+        return float(np.clip(roots[-2], 0, 1 - 1e-6))
+
+    def read(self, states: np.ndarray) -> np.ndarray:
+        """Return the channel's state in each of a batch of the network's."""
+        own = states[..., self.fields]
+        return (own[..., 0] > 0).astype(int) if self.shows.shape == (2, 1) else own.argmax(axis=-1)
+
+
+@lru_cache(maxsize=32)
+def channels(model: NetworkModel) -> list[Channel]:
+    """List the resources, then the events."""
+    found = []
+    for field, machine in enumerate(model.tables.machines, model.up.start):
+        up = np.array([machine["repair"], machine["survive"], machine["uptime"]])
+        laws = np.column_stack([1 - up, up])
+        found.append(Channel(slice(field, field + 1), np.array([[0.0], [1.0]]), laws[:2], laws[2]))
+    for event, row in zip(model.instance.events, model.tables.events, strict=True):
+        shows, fields = np.eye(len(event.outcomes)), slice(row["shown"], row["shown_end"])
+        first = shows[0] if event.remembers else event.chances[0]
+        found.append(Channel(fields, shows, event.chances, first))
+    return found
+
+
+def count_situations(model: NetworkModel) -> int:
+    return math.prod(len(channel.possible) for channel in channels(model))
+
+
+def count_demands(model: NetworkModel) -> int:
+    return math.prod(len(values) for values, _ in model.demands)
+
+
+class Situations:
+    """The situations that an episode can meet, unless an outage is scripted.
+
+    Attributes
+    ----------
+    states
+        (situations, fields) With positions of 0.
+    memory_of
+        (situations,)
+    chances, first
+        (memories, situations) The law of the next situation, and (situations,) of the first.
+    """
+
+    def __init__(self, model: NetworkModel) -> None:
+        self.model, self.channels = model, channels(model)
+        listed = list(itertools.product(*(channel.possible for channel in self.channels)))
+        codes = np.array(listed, int).reshape(len(listed), -1)
+        self._lasting = np.array([channel.remembers for channel in self.channels], bool)
+        first = np.ones(len(codes))
+        for channel, code in zip(self.channels, codes.T, strict=True):
+            first *= channel.first[code]
+        # Chains with a fixed period keep step, so not all their combinations occur.
+        memory_of, chances = self._moves(codes)
+        met, known = first > 0, 0
+        while met.sum() > known:
+            met, known = met | chances[np.unique(memory_of[met])].any(axis=0), met.sum()
+        self._codes, self.first = codes[met], first[met]
+        self.memory_of, self.chances = self._moves(self._codes)
+        self.states = np.zeros((len(self._codes), model.n_fields))
+        for channel, code in zip(self.channels, self._codes.T, strict=True):
+            self.states[:, channel.fields] = channel.shows[code]
+        self.capacities, self.arrivals = model.capacities(self.states), model.arrivals(self.states)
+        # A scripted outage of a resource that never fails counts as the situation without it.
+        self._sizes = np.array(
+            [len(c.shows) if len(c.possible) > 1 else 1 for c in self.channels], int
+        )
+        self._strides = np.cumprod(self._sizes) // self._sizes * (self._sizes > 1)
+        self._order = np.argsort(self._codes @ self._strides)
+
+    def _moves(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        kept = np.pad(codes[:, self._lasting], [(0, 0), (1, 0)])
+        _, example, memory_of = np.unique(kept, axis=0, return_index=True, return_inverse=True)
+        chances = np.ones((len(example), len(codes)))
+        for channel, code in zip(self.channels, codes.T, strict=True):
+            chances *= channel.chances[code[example]][:, code]
+        return memory_of.ravel(), chances
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def index(self, states: np.ndarray) -> np.ndarray:
+        """Return the situation of each state, or another where the state's cannot occur."""
+        keys = np.zeros(states.shape[:-1], int)
+        for channel, stride in zip(self.channels, self._strides, strict=True):
+            keys += stride * channel.read(states) if stride else 0
+        known = (self._codes @ self._strides)[self._order]
+        return self._order[np.searchsorted(known[:-1], keys)]
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """(situations,) Their long-run law."""
+        onward = self.chances @ np.eye(len(self.chances))[self.memory_of]
+        balance = np.eye(len(onward)) - onward.T + 1
+        return np.linalg.lstsq(balance, np.ones(len(onward)), rcond=None)[0].clip(0) @ self.chances
+
+    @cached_property
+    def demands(self) -> tuple[np.ndarray, np.ndarray]:
+        """All combinations of demands, (combinations, stocks), and their chances."""
+        return combinations(self.model.demands)
+
+
+situations = lru_cache(maxsize=32)(Situations)
+
+
+def grouped_demands(model: NetworkModel, most: int) -> list[tuple[np.ndarray, ...]]:
+    """Group each stock's demands, so that there are at most `most` combinations of groups.
+
+    Returns, for each stock, the least value in each group, its mean, and its chance. A cost that is
+    convex in the demand is no higher under the means.
+    """
+    groups = []
+    for values, chances in model.demands:
+        below, above = chances.cumsum(), chances[::-1].cumsum()[::-1]
+        opens = np.append(True, (below[:-1] > _RARE) & (above[1:] > _RARE))
+        groups.append(
+            [
+                values[opens],
+                *(np.add.reduceat(x, np.flatnonzero(opens)) for x in (values * chances, chances)),
+            ]
+        )
+    while math.prod(len(least) for least, _, _ in groups) > max(most, 1):
+        own = max(groups, key=lambda group: len(group[0]))
+        least, amount, chance = own
+        spread = (
+            chance[1:] * chance[:-1] / (chance[1:] + chance[:-1]) * np.diff(amount / chance) ** 2
+        )
+        kept = np.delete(np.arange(len(least)), spread.argmin() + 1)
+        own[:] = least[kept], np.add.reduceat(amount, kept), np.add.reduceat(chance, kept)
+    return [(least, amount / chance, chance) for least, amount, chance in groups]
+
+
+def combinations(laws: Sequence[Sequence[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Join independent laws that end in values and chances: (combinations, laws), and chances."""
+    values = itertools.product(*(law[-2] for law in laws))
+    chances = itertools.product(*(law[-1] for law in laws))
+    return np.array(list(values), float), np.array([math.prod(each) for each in chances])
