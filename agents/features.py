@@ -5,6 +5,7 @@ Every feature saturates, so an agent treats a state far outside its training lik
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from ..baselines.load import queues, settling_time
 from ..envs import spaces
 from ..envs.kinds import Aspect
 from ..envs.model import Model
+
+
+def thresholds(values: np.ndarray, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+    """Spread each column over `count` ramps from 0 to 1 that tile its range in whole units.
+
+    A ramp that is 0 in the common states learns nothing from them, and so keeps what the rare
+    states teach it.
+    """
+    width = np.maximum(np.ceil((high - low) / count), 1)
+    ramps = ((values - low) / width).astype(np.float32)[:, :, None] - np.arange(
+        count, dtype=np.float32
+    )
+    return ramps.clip(0, 1).reshape(len(values), -1)
 
 
 class Features(Aspect, ABC):
@@ -23,7 +37,7 @@ class Features(Aspect, ABC):
         Whether agents that can use masks are given `useful_choices`.
     """
 
-    model: Model
+    model: Any
     masked = False
 
     @abstractmethod

@@ -23,7 +23,6 @@ from .features import Features
 from .learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
 from .training_env import TrainingEnv, agent_spaces
 
-_ACTOR_DECAY = 1e-4
 _Count = Annotated[Whole, Field(ge=1, le=2**40)]
 _Share = Annotated[Real, Field(ge=0, le=1)]
 
@@ -83,7 +82,7 @@ class Sb3Policy(Policy):
         actions, _ = self._network.predict(
             self._features(states), deterministic=self.tabular, **masks
         )
-        if actions.ndim == 1 and model.n_machines > 1:
+        if actions.ndim == 1 and spaces.action_space(model, False).shape:
             actions = wrappers.unflatten_actions(model, actions)
         return model.perform(states, spaces.to_request(model, actions, self._real, len(states)))[0]
 
@@ -244,7 +243,7 @@ class _ActorCritic(_OffPolicy):
     def __init__(self, model: Model, settings: Sb3Settings, seed: int) -> None:
         super().__init__(model, settings, seed)
         # Without decay the actor's tanh saturates early, and no gradient can bring it back.
-        self._agent.actor.optimizer.param_groups[0]["weight_decay"] = _ACTOR_DECAY
+        self._agent.actor.optimizer.param_groups[0]["weight_decay"] = self._env.actor_decay
 
     @classmethod
     def _shape(cls, settings: Sb3Settings) -> dict[str, Any]:
@@ -268,5 +267,5 @@ class Td3Learner(_ActorCritic):
     algorithm = TD3
 
     def _explore(self, amount: float) -> None:
-        spread = np.full(self.model.n_items, (amount + self.settings.exploration) / 2)
+        spread = np.full(self.model.n_work, (amount + self.settings.exploration) / 2)
         self._agent.action_noise = NormalActionNoise(0 * spread, spread)

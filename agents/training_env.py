@@ -35,8 +35,15 @@ def agent_spaces(features: Features, continuous: bool, flat: bool) -> tuple[Any,
     return gym_spaces.Box(-1, 1, (features.size,), np.float32), actions
 
 
+def compressed(rewards: np.ndarray) -> np.ndarray:
+    """Compress outliers, or deep backlogs swamp the slope of a critic of real actions."""
+    return rewards.clip(-1, 1) + np.sign(rewards) * np.log(np.maximum(abs(rewards), 1))
+
+
 class TrainingEnv(BatchVecEnv, Aspect):
     """Endless episodes. `scatter` is the share of groups that a reset moves."""
+
+    actor_decay = 1e-4  # of the weights of an actor of real actions
 
     def __init__(
         self, model: Model, size: int, twins: int, scatter: float, continuous: bool, flat: bool
@@ -88,13 +95,17 @@ class TrainingEnv(BatchVecEnv, Aspect):
         """Move the marked groups to `drawn` positions, and those that have left their range."""
         model, position = self.model, states[:, self.model.position]
         drawn = np.rint(drawn) if self._rng.random() < 0.5 or not self._continuous else drawn
-        highest = np.maximum(2 * high, 0) + model.mean_work * 3
+        highest = np.maximum(2 * high, 0) + self._headroom()
         strayed = (position < 1.5 * low - 1) | (position > highest)
         np.copyto(position, drawn, where=moved[:, None] | strayed)
-        np.minimum(position, model.ceiling(states), out=position)
+        model.clip(states)
+
+    def _headroom(self) -> np.ndarray:
+        """(items,) How far above twice their range positions may stray."""
+        return self.features.model.mean_work * 3
 
     def _caused_cost(self, before: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Charge a step, given its output and the positions and machines before it."""
+        """Charge a step, given its output and the states before it."""
         return position_cost(self.model, self._simulator.states[:, self.model.position]).sum(axis=1)
 
     def _tempered(self, rewards: np.ndarray) -> np.ndarray:
@@ -104,7 +115,7 @@ class TrainingEnv(BatchVecEnv, Aspect):
         model, simulator = self.model, self._simulator
         actions = wrappers.unflatten_actions(model, self._actions) if self._flat else self._actions
         actions = spaces.as_actions(model, actions, self._continuous, self.num_envs)
-        before = simulator.states[:, : model.up.stop].copy()
+        before = simulator.states.copy()
         _, out, _, _ = simulator.advance(actions, action_kind(self._continuous))
         rewards = (-self._caused_cost(before, out) / self._scale - self.centre).astype(np.float32)
         rewards = self._tempered(rewards)

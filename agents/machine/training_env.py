@@ -11,16 +11,17 @@ import numpy as np
 
 from ...baselines.load import queues
 from ...baselines.prices.minima import position_cost
-from ...envs.model import Model
+from ...envs.items import ItemModel
 from ...envs.tables import OVERTIME, REGULAR, VENDOR, WORK
-from ..training_env import TrainingEnv
+from ..training_env import TrainingEnv, compressed
 from .features import MachineFeatures
 
 
 class MachineTrainingEnv(TrainingEnv):
+    model: ItemModel
     features: MachineFeatures
 
-    def __init__(self, model: Model, *arguments: Any) -> None:
+    def __init__(self, model: ItemModel, *arguments: Any) -> None:
         super().__init__(model, *arguments)
         self._demand = model.law(0, "work")
         self._machine, activities = model.tables.machines[0], model.tables.activities
@@ -49,10 +50,7 @@ class MachineTrainingEnv(TrainingEnv):
         return ahead @ chances + paid - self.model.tables.activities["cost"][0] * out[WORK]
 
     def _tempered(self, rewards: np.ndarray) -> np.ndarray:
-        """Compress outliers, or deep backlogs swamp the slope of a critic of real actions."""
-        if not self._continuous:
-            return rewards
-        return rewards.clip(-1, 1) + np.sign(rewards) * np.log(np.maximum(abs(rewards), 1))
+        return compressed(rewards) if self._continuous else rewards
 
     def _move(self, states: np.ndarray, moved: np.ndarray) -> None:
         low, high = self.features.low, self.features.high

@@ -9,8 +9,8 @@ import torch
 
 from ...baselines.load import queues
 from ...baselines.policy import Policy
-from ...envs.dynamics import OBSERVATION_LIMIT
-from ...envs.model import Model
+from ...envs.items import ItemModel
+from ...envs.lanes import OBSERVATION_LIMIT
 from ...envs.simulator import Simulator, stream_seeds
 from ..learner import Tensors, require_like
 from ..value import Form, Settings
@@ -22,18 +22,18 @@ _IMPROVEMENTS = 10  # of the policy in a round, at most
 _DISCOUNT = 1 - 1e-10  # keeps the equations regular where stock is never used up
 
 
-def _supply(model: Model) -> np.ndarray:
+def _supply(model: ItemModel) -> np.ndarray:
     """(2, sources) What each source can give when the machine is down, and up."""
     return np.stack([model.tables.activities[f"limit_{state}"] for state in ("down", "up")])
 
 
-def _drift(model: Model) -> float:
+def _drift(model: ItemModel) -> float:
     """Return how fast a backlog shrinks at full effort."""
     capacity = float(np.dot([1 - model.uptime[0], model.uptime[0]], _supply(model).sum(axis=1)))
     return max(capacity - model.mean_work[0], 1e-3 * capacity, 1e-9)
 
 
-def _knots(model: Model) -> np.ndarray:
+def _knots(model: ItemModel) -> np.ndarray:
     """Span the stocks at which any source could start or stop paying."""
     variance = queues(model)[1, 0]
     drift, dearest = _drift(model), model.tables.activities["cost"].max()
@@ -50,9 +50,10 @@ def _knots(model: Model) -> np.ndarray:
 class StockPolicy(Policy):
     """Draws on each source, cheapest first, up to the stock at which it stops paying."""
 
+    model: ItemModel
     separable = True
 
-    def __init__(self, model: Model, knots: np.ndarray, values: np.ndarray) -> None:
+    def __init__(self, model: ItemModel, knots: np.ndarray, values: np.ndarray) -> None:
         super().__init__(model)
         self._supply = _supply(model)
         # The true value falls with the stock, as the cost is convex.
@@ -73,7 +74,9 @@ class StockPolicy(Policy):
 class StockLearner(Form):
     """Replays all simulated periods from every knot, and solves the TD equations outright."""
 
-    def __init__(self, model: Model, settings: Settings, seed: int) -> None:
+    model: ItemModel
+
+    def __init__(self, model: ItemModel, settings: Settings, seed: int) -> None:
         super().__init__(model, settings, seed)
         self.knots = _knots(model)
         short = self.knots < np.rint(model.mean_work[0])
@@ -137,10 +140,10 @@ class StockLearner(Form):
         self.values, self.seen = state["values"].numpy().copy(), state["seen"].numpy().copy()
 
     @classmethod
-    def check_weights(cls, model: Model, weights: Tensors) -> None:
+    def check_weights(cls, model: ItemModel, weights: Tensors) -> None:
         values = torch.empty(2, weights["knots"].numel(), dtype=torch.float64)
         require_like(weights, {"knots": values[0], "values": values})
 
     @classmethod
-    def restore(cls, model: Model, settings: Settings, weights: Tensors) -> Policy:
+    def restore(cls, model: ItemModel, settings: Settings, weights: Tensors) -> Policy:
         return StockPolicy(model, weights["knots"].numpy(), weights["values"].numpy())

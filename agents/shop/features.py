@@ -6,23 +6,10 @@ import numpy as np
 
 from ...envs import spaces
 from ...envs.shop.model import ShopModel
-from ..features import Features
+from ..features import Features, thresholds
 
 _ITEM_FEATURES = 160  # thresholds of work and of time, over all of a shop's items
 _PERIODS = 24  # thresholds of the period in the cycle
-
-
-def _thresholds(values: np.ndarray, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
-    """Spread each column over `count` ramps from 0 to 1 that tile its range in whole units.
-
-    A ramp that is 0 in the common states learns nothing from them, and so keeps what the rare
-    states teach it.
-    """
-    width = np.maximum(np.ceil((high - low) / count), 1)
-    ramps = ((values - low) / width).astype(np.float32)[:, :, None] - np.arange(
-        count, dtype=np.float32
-    )
-    return ramps.clip(0, 1).reshape(len(values), -1)
 
 
 class ShopFeatures(Features):
@@ -48,11 +35,11 @@ class ShopFeatures(Features):
         open_work, position = model.open_work(states), states[:, model.position]
         largest = np.maximum(np.ceil(model.mean_work), 1)
         return [
-            _thresholds(open_work, -model.build_ahead, 2 * largest, count),
-            _thresholds(-position, zero, largest, max(count // 2, 1)),
+            thresholds(open_work, -model.build_ahead, 2 * largest, count),
+            thresholds(-position, zero, largest, max(count // 2, 1)),
             np.maximum(position / self.low, 0).clip(max=1),
-            _thresholds(states[:, model.due_in], zero - 1, self._due, min(count, model.cycle)),
-            _thresholds(
+            thresholds(states[:, model.due_in], zero - 1, self._due, min(count, model.cycle)),
+            thresholds(
                 states[:, [model.phase]], zero, zero + model.cycle - 1, min(model.cycle, _PERIODS)
             ),
         ]
@@ -62,7 +49,7 @@ class ShopFeatures(Features):
         model, masks = self.model, super().useful_choices(states)
         harmless = (states[:, model.position] < 0) | (model.holding_cost == 0)
         free = (model.limits(states) > 0) & ~model.needs.any(axis=0) & harmless
-        sizes = model.tables.machines["choices"]
+        sizes = model.choices
         for idle, items in zip(sizes.cumsum() - sizes, model.members, strict=True):
             masks[:, idle] &= ~free[:, items].any(axis=1)
         return masks

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ...envs.items import ItemModel
 from ..training_env import TrainingEnv
 from .features import ShopFeatures
 
 
 class ShopTrainingEnv(TrainingEnv):
+    model: ItemModel
     features: ShopFeatures
 
     def _move(self, states: np.ndarray, moved: np.ndarray) -> None:

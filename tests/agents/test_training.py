@@ -221,11 +221,11 @@ def test_a_shops_report_keeps_names_as_text_and_tensorboard_gets_the_curve(tmp_p
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in preset_names() if name not in ("line", "plant", "workshop")]
+    "name", sorted({*preset_names()} - {"line", "plant", "workshop", "factory"})
 )
 def test_the_shipped_agents_are_near_the_optimum(name):
     result = evaluate("pretrained", name)
-    assert result.exact and result.gap <= 0.002
+    assert result.exact and result.gap <= 0.001
 
 
 def test_the_shipped_agents_are_small():

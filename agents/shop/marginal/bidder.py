@@ -17,6 +17,8 @@ _TINY = 1e-12
 class ShopPolicy(Policy):
     """Gives the machines to the items of highest marginal value."""
 
+    model: ShopModel
+
     def __init__(self, model: ShopModel, width: int) -> None:
         super().__init__(model)
         self.shop = build_layout(model)

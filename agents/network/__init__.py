@@ -1,0 +1,1 @@
+"""How agents learn in a network. Start with `value`."""
