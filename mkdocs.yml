@@ -33,6 +33,7 @@ nav:
   - index.md
   - tutorial.md
   - Guides:
+      - guides/own-network.md
       - guides/own-policy.md
       - guides/training.md
       - guides/comparing.md
@@ -43,6 +44,7 @@ nav:
       - environments/common.md
       - environments/single-machine.md
       - environments/tardiness.md
+      - environments/network.md
   - Theory:
       - theory/model.md
       - theory/facet.md
@@ -50,8 +52,10 @@ nav:
       - theory/lookahead.md
       - theory/bounds.md
       - theory/learner.md
+      - theory/networks.md
   - Results:
       - results/policies.md
+      - results/networks.md
       - results/lookahead.md
       - results/verdicts.md
       - results/agents.md

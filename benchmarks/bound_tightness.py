@@ -25,7 +25,7 @@ PRESETS = "paper", "paper-vendor", "random-demand", "two-items", "three-items", 
 
 def generated(effort: float) -> None:
     """Hold the bound against the optimum on instances of every kind, each with its own seed."""
-    drawn = ((seed, *random_instance(seed)) for seed in itertools.count(3000))
+    drawn = ((seed, *random_instance(seed)) for seed in itertools.count(4000))
     shares, above = defaultdict(list), 0
     for seed, kind, model in itertools.islice((x for x in drawn if try_optimum(x[2])), 100):
         optimum, bound = solve_optimum(model), lower_bound(model, seed=seed, effort=effort)

@@ -17,6 +17,11 @@ PRESETS = [
     "line",
     "workshop",
     "plant",
+    "tandem",
+    "criss-cross",
+    "lost-sales",
+    "dual-sourcing",
+    "factory",
 ]
 COLUMNS = ["policy", "cost per period", "gap", "verdict"]
 

@@ -1,0 +1,145 @@
+"""The tables of the networks' results page.
+
+Run `python benchmarks/network_results.py` with one of:
+
+    best [CASE ...]    every seed's gap on the published test beds
+    random [SEED ...]  networks that nothing was tuned on
+    bounds             each kind of lower bound, where the optimum is known
+    harsh              the proven gap on a harder form of `factory`
+    scale              time and memory, at ten times `factory` too
+"""
+
+import sys
+import tempfile
+import time
+
+from timing import measure  # isort: skip
+
+import gymnasium as gym
+import numpy as np
+from network_cases import factory, harsh_factory, published, random_network
+
+import turnpike_gym as tg
+from turnpike_gym.agents.recipes import learner_class, recipe
+from turnpike_gym.analysis.facet.hindsight import BoundReference
+from turnpike_gym.analysis.facet.reference import Request
+from turnpike_gym.analysis.reports.wording import number, percent
+from turnpike_gym.baselines.exact.optimum import try_optimum
+from turnpike_gym.baselines.network.rules import FAMILIES
+from turnpike_gym.baselines.registry import Baselines
+from turnpike_gym.envs.model import Model
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def header(*titles: str) -> None:
+    row(*titles)
+    row(*["---"] * len(titles))
+
+
+def learned(model: Model, seed: int, **changes: float) -> tuple[tg.Policy, float]:
+    """Train as `turnpike train --algo best` does, but score no checkpoint."""
+    began, settings = time.process_time(), recipe("best", model, changes)
+    learner = learner_class("best")(model, settings, seed)
+    for index in range(learner.rounds):
+        learner.train_round(index)
+    return learner.restore(model, settings, learner.weights()), time.process_time() - began
+
+
+def gap(policy: object, model: Model) -> str:
+    result = tg.evaluate(policy, model)
+    if result.gap is None:
+        return "unstable"
+    return f"{result.gap:.3%}" if result.exact else percent(result.gap, result.gap_ci95)
+
+
+def best(*names: str) -> None:
+    header("case", "optimum", *(f"seed {seed}" for seed in range(5)), "CPU s")
+    for name in names or published():
+        model = tg.load_model(published()[name])
+        policies, seconds = zip(*(learned(model, seed) for seed in range(5)), strict=True)
+        gaps = [gap(policy, model) for policy in policies]
+        row(name, f"{try_optimum(model).cost:.6g}", *gaps, f"{max(seconds):.0f}")
+
+
+def random(*seeds: str) -> None:
+    header(
+        "seed", "kind", "optimum", "prices miss", "`optimal`", "best rule", "`lookahead`", "`best`"
+    )
+    for seed in map(int, seeds or range(600, 612)):
+        kind, network = random_network(seed)
+        solved = tg.solve(model := tg.load_model(network))
+        rules = set(Baselines.of(model).names()) & set(FAMILIES)
+        rule = min(rules, key=lambda name: (tg.evaluate(name, model).average_cost, name))
+        missed = (solved.average_cost - solved.lower_bound) / abs(solved.average_cost)
+        verdict = tg.check_facet("optimal", model, periods=100_000).verdict
+        gaps = (gap(policy, model) for policy in (rule, "lookahead", learned(model, 0)[0]))
+        row(seed, kind, f"{solved.average_cost:.5g}", f"{missed:.2%}", verdict, *gaps)
+
+
+def bounds() -> None:
+    header("preset", "optimum", "by prices", "by cuts", "in hindsight, with the penalty")
+    for name in ("tandem", "criss-cross", "lost-sales", "dual-sourcing"):
+        solved, bound = tg.solve(name), tg.lower_bound(name, effort=0.3)
+        shares = np.array([solved.lower_bound, bound.proven, bound.sampled]) / solved.average_cost
+        row(f"`{name}`", f"{solved.average_cost:.7g}", *(f"{share:.2%}" for share in shares))
+
+
+def harsh() -> None:
+    model = tg.load_model(harsh_factory())
+    bound = tg.lower_bound(model)
+    header("policy", "cost", "bound", "proven gap")
+    for name, policy in (
+        ("best", learned(model, 0)[0]),
+        ("priority", tg.load_policy("priority", model)),
+    ):
+        result, _ = BoundReference(model, bound).against_bound(Request(policy, 0))
+        cost = number(result.average_cost, result.ci95)
+        row(name, cost, f"{bound.value:.4g}", f"{result.gap_ci95[1]:.1%}")
+
+
+def job(name: str, copies: str) -> None:
+    """Print the CPU seconds of one job, after a first try that compiles."""
+    model = tg.load_model(factory(int(copies)))
+    env = gym.make_vec("Turnpike/Network-v0", 1_024, instance=model.instance, threads=1)
+    env.reset(seed=0)
+    actions = env.action_space.sample()
+    states = iter(np.array([env.step(actions)[0] for _ in range(30)][-1]))
+    jobs = {
+        "a step of 1,024 environments": (lambda: env.step(actions), 200),
+        "a decision of `lookahead`": (
+            lambda: tg.load_policy("lookahead", model).predict(next(states)),
+            20,
+        ),
+        "tuning `priority`": (lambda: tg.load_policy("priority", model), 0),
+        "a round of `best`": (lambda: learned(model, 0, rounds=1, effort=1 / 3), 0),
+        "the bound, at effort 0.1": (lambda: tg.lower_bound(model, effort=0.1), 0),
+    }
+    work, repeats = jobs[name]
+    if repeats:
+        work()
+    began = time.process_time()
+    for _ in range(max(repeats, 1)):
+        work()
+    print((time.process_time() - began) / max(repeats, 1))
+
+
+def scale() -> None:
+    header("job", "seconds", "peak MB", "at ten times: seconds", "peak MB", "ratio of times")
+    names = "a step of 1,024 environments", "a decision of `lookahead`", "tuning `priority`"
+    with tempfile.TemporaryDirectory() as cache:
+        for name in (*names, "a round of `best`", "the bound, at effort 0.1"):
+            runs = [
+                measure(__file__, "job", name, copies, TURNPIKE_CACHE=cache) for copies in (1, 10)
+            ]
+            cells = [cell for _, peak, out in runs for cell in (f"{float(out):.3g}", f"{peak:.0f}")]
+            row(name, *cells, f"{float(runs[1][2]) / float(runs[0][2]):.1f}")
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (best, random, bounds, harsh, scale, job)}
+    if len(sys.argv) < 2 or sys.argv[1] not in tables:
+        raise SystemExit(__doc__)
+    tables[sys.argv[1]](*sys.argv[2:])
