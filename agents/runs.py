@@ -202,10 +202,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         )
     manifest = validate(_Manifest, data, path)
     try:
-        kind, model = (
-            learner_class(manifest.algorithm),
-            load_model(load_instance(manifest.instance)),
-        )
+        kind = learner_class(manifest.algorithm)
+        model = load_model(load_instance(manifest.instance))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     settings = validate(kind.Settings, manifest.settings, f"{path}: settings")

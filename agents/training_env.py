@@ -50,10 +50,8 @@ class TrainingEnv(BatchVecEnv, Aspect):
     ) -> None:
         self.model, self.features = model, Features.of(model)
         self._twins, self._scatter = twins, scatter
-        self._continuous, self._flat = (
-            continuous,
-            flat and spaces.action_space(model, False).shape != (),
-        )
+        self._continuous = continuous
+        self._flat = flat and spaces.action_space(model, False).shape != ()
         self._scale = Spaces.of(model).cost_scale()
         self._no_infos: list[dict[str, Any]] = [{} for _ in range(size)]
         super().__init__(size, *agent_spaces(self.features, continuous, flat))

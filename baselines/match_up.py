@@ -1,4 +1,4 @@
-"""The policy that matches up with the paper's turnpike (Theorem 3), as far as models share it."""
+"""The paper's turnpike, and matching up with it (Theorem 3), as far as models share them."""
 
 from abc import abstractmethod
 from collections import Counter
@@ -10,9 +10,16 @@ import numpy as np
 from ..envs.model import Model
 from ..envs.simulator import Simulator
 from ..support.errors import InputError
+from .exact.optimum import try_optimum
 from .policy import Policy
+from .registry import make_baseline
 
 APART = 1e-6
+
+
+def turnpike_policy(model: Model, continuous: bool = False) -> Policy:
+    """Return the optimal policy or, for an instance too large to solve, ``lookahead``."""
+    return make_baseline("optimal" if try_optimum(model) else "lookahead", model, continuous)
 
 
 def describe_times(times: Counter[int | None], replans: int) -> dict[str, float | None]:
@@ -34,9 +41,10 @@ class MatchingUp(Policy):
     each episode. `work` has no past to go by, and acts as the turnpike.
     """
 
-    def __init__(self, model: Model, turnpike: Policy, continuous: bool) -> None:
+    def __init__(self, model: Model, continuous: bool = False) -> None:
         super().__init__(model, continuous)
-        self._turnpike, self.separable = turnpike, turnpike.separable
+        self._turnpike = turnpike = turnpike_policy(model)
+        self.separable = turnpike.separable
         self.tabular, self.effort = turnpike.tabular, turnpike.effort
         self.reset()
 

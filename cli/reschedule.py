@@ -76,10 +76,8 @@ def reschedule(
 
     if method not in METHODS:
         raise InputError(f"--method: unknown method {quote(method)}; {suggest(method, METHODS)}")
-    outputs, options = (
-        option.Outputs.checked(orders, out, chart, force),
-        option.reading_options(context),
-    )
+    outputs = option.Outputs.checked(orders, out, chart, force)
+    options = option.reading_options(context)
     shop, rushed = option.open_book(orders, options), []
     for text in rush or ():
         shop, added = events.add_rush(shop, text, options)

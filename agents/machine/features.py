@@ -20,10 +20,8 @@ class MachineFeatures(Features):
     def __init__(self, model: MachineModel) -> None:
         super().__init__(model)
         odds = min(model.weight[0] / max(model.holding_cost[0], 1e-300), 1e4)
-        tail, spread = (
-            self.shortfall(),
-            np.maximum(model.mean_work, 1) + 2 * model.work_variance**0.5,
-        )
+        tail = self.shortfall()
+        spread = np.maximum(model.mean_work, 1) + 2 * model.work_variance**0.5
         self.low = -np.ceil(3 * tail + spread)
         self.high = np.ceil(tail * (math.log1p(odds) + 1) + spread)
 

@@ -91,10 +91,8 @@ def _others(model: NetworkModel) -> Iterator[np.ndarray]:
         return
     moved = abs(model.effect)
     served = moved @ model.needs.T
-    near, one = (
-        (moved @ moved.T + served @ served.T + model.joined.T @ model.joined).toarray(),
-        np.eye(n),
-    )
+    near = (moved @ moved.T + served @ served.T + model.joined.T @ model.joined).toarray()
+    one = np.eye(n)
     pairs = np.argwhere(np.triu(near, 1))
     for sign in (1, -1):
         for i, j in pairs[np.argsort(-near[tuple(pairs.T)], kind="stable")]:

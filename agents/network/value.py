@@ -113,10 +113,8 @@ class RidgeLearner(Form):
         horizon = _HORIZON if count_outcomes(model) else _HORIZON_IF_DRAWN
         keep = 1 - 1 / (1 + horizon * settling_time(model))
         width = max(len(basis.knot), (count_outcomes(model) or DRAWN) * len(self._terms.gate))
-        size, total = (
-            max(1, _CHUNK_VALUES // width),
-            np.zeros((len(basis.knot), len(basis.knot) + 1)),
-        )
+        size = max(1, _CHUNK_VALUES // width)
+        total = np.zeros((len(basis.knot), len(basis.knot) + 1))
         for cut in (slice(first, first + size) for first in range(0, len(pairs), size)):
             total += self._equations(policy, basis, pairs[cut], weight[cut], keep, rng)
         ridge = np.diag(weight.sum() * slowness**2 * stiffness(model))

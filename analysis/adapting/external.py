@@ -202,10 +202,8 @@ class ExternalPolicy(Policy):
     ) -> tuple[np.ndarray, Any]:
         """Return ``(action, state)`` for raw observations. All else means what it does in SB3."""
         states, agent = self._read(observation), self.agent
-        batch, starting = (
-            np.atleast_2d(states),
-            episode_start if episode_start is not None else False,
-        )
+        batch = np.atleast_2d(states)
+        starting = episode_start if episode_start is not None else False
         usual, agent.deterministic = agent.deterministic, agent.deterministic and deterministic
         try:
             has_state = agent.recurrent or state is not None

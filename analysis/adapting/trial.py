@@ -183,10 +183,8 @@ class Trial(Aspect):
             limit = _TABLE_SECONDS if side_by_side else _TABLE_SECONDS_BY_RESETS
             subject.ask, subject.most_states = ask, int(limit / seconds)
             subject.together = (lambda ask=ask: ask) if forgetful else None
-            subject.remembers, subject.pace = (
-                not forgetful,
-                seconds if forgetful else self.record.pace,
-            )
+            subject.remembers = not forgetful
+            subject.pace = seconds if forgetful else self.record.pace
             return True, forgetful and not watch.drew() and drawn == global_positions()
         return False, False
 

@@ -113,10 +113,8 @@ class TurnpikeReference(Reference):
         policy, model, optimum, tallies = asked.policy, self.model, self.optimum, []
         budget = budget_for(policy, asked.periods)
         if asked.limits and not (start := turnpike_start(model)).any():
-            meter, warm_up = (
-                CostMeter(model, budget),
-                _transient(model, asked.seed, budget.episodes),
-            )
+            meter = CostMeter(model, budget)
+            warm_up = _transient(model, asked.seed, budget.episodes)
             longer = budget._replace(warm_up=max(budget.warm_up, warm_up))
             tallies = self.measure(asked, {"turnpike": start}, longer, meter)
             sample = meter.sample()

@@ -42,8 +42,6 @@ class WayBack:
         now = own.periods[:, None]
         both_back = (~apart & (now >= self._optimal_away)) | (now >= self._transient)
         over = self._back | np.logical_or.accumulate(both_back)
-        self._total, self._back = (
-            self._total + ((own.cost - turnpike.cost) * ~over).sum(0),
-            over[-1],
-        )
+        self._total = self._total + ((own.cost - turnpike.cost) * ~over).sum(0)
+        self._back = over[-1]
         return self._total

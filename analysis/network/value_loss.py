@@ -51,10 +51,8 @@ class NetworkTracker(PriceTracker):
         self, stretch: Stretch, followed: list[np.ndarray], chosen: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         prices, count = self._chain, self._chain.price.shape[1]
-        before, (move, group) = (
-            np.divmod(followed[0][chosen], count),
-            np.divmod(followed[1][chosen], count),
-        )
+        before = np.divmod(followed[0][chosen], count)
+        move, group = np.divmod(followed[1][chosen], count)
         quote = Quote(
             drift=prices.drift[before],
             ahead=prices.ahead[move],

@@ -93,9 +93,7 @@ class Recovery(Aspect):
         model = self.model
         depth, starts, quarter = self._probe(policy)
         marks, near, stretch = [], np.maximum(depth / 2, 1), None
-        highest = np.where(
-            np.isinf(model.most_stock), np.inf, 0
-        )  # stock that is capped is harmless
+        highest = np.where(np.isinf(model.most_stock), np.inf, 0)  # capped stock is harmless
         for stretch in play(policy, begin(model, seed, PROBE_EPISODES, starts), 4 * quarter + 1):
             now = stretch.periods
             for states in stretch.states[(now % quarter == 0) & (now > 0)]:

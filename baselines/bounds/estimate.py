@@ -184,10 +184,8 @@ def lower_bound(
         return kept
     began = perf_counter()
     deadline = math.inf if time_limit is None else began + time_limit
-    by_cuts, floor = (
-        _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began)),
-        Relaxation.of(model).floor(),
-    )
+    by_cuts = _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
+    floor = Relaxation.of(model).floor()
     proven = floor if by_cuts is None else max(by_cuts, floor)
     effort *= _EFFORT_BESIDE_CUTS if proven > floor else 1
     afforded = effort if time_limit is None else _affordable(model, seed, effort, deadline)

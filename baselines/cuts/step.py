@@ -154,11 +154,9 @@ def solve_stage(
 ) -> int:
     """Leave the best work and its basis on the desk, and return the number of pieces."""
     read_point(ring, pool, stage, up, point, desk)
-    quick, cuts, pieces = (
-        pool.quick[stage, up],
-        pool.filled[stage, up],
-        _list_pieces(ring, stage, desk),
-    )
+    quick = pool.quick[stage, up]
+    cuts = pool.filled[stage, up]
+    pieces = _list_pieces(ring, stage, desk)
     inverse, top = desk.inverse, highest(desk.heights[:cuts])
     # Under the highest cut alone, each piece is at one of its ends.
     for p in range(pieces + 1):

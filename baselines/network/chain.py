@@ -83,9 +83,8 @@ class NetworkChain(Chain):
             while len(waiting):
                 found.append(step := self._decide(waiting[:chunk]))
                 memory, levels, _ = self._posts(step[1], step[4])
-                if (count := count + len(step[0])) > self._most or len(memory) * len(
-                    demands
-                ) > _MAX_ENTRIES:
+                count += len(step[0])
+                if count > self._most or len(memory) * len(demands) > _MAX_ENTRIES:
                     raise TooLargeError(f"a chain is limited to {self._most:,} states")
                 reached = self._landings(memory, levels).ravel()
                 new = np.unique(reached[~seen[reached]])

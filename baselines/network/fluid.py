@@ -32,10 +32,8 @@ def _spare_chance(model: NetworkModel, resource: int) -> float:
     record, share, first = model.tables.machines[resource], 1.0, 0
     idle = model.outcome_shares * (model.adds[[resource]].toarray().ravel() == 0)
     for event in model.instance.events if record["capacity"] == 0 else ():
-        share, first = (
-            share * idle[first : first + len(event.outcomes)].sum(),
-            first + len(event.outcomes),
-        )
+        share = share * idle[first : first + len(event.outcomes)].sum()
+        first = first + len(event.outcomes)
     return float(record["uptime"] * (1 - share * (record["capacity"] == 0)))
 
 
@@ -80,11 +78,9 @@ class Fluid:
         matrix = sparse.block_array(
             [[self._moves, inflow[:, None]], [self._uses, -self._most[:, None]]], format="csc"
         )
-        objective, lower, upper = (
-            np.eye(1, width + 1, width)[0],
-            np.zeros(width + 1),
-            np.full(width + 1, np.inf),
-        )
+        objective = np.eye(1, width + 1, width)[0]
+        lower = np.zeros(width + 1)
+        upper = np.full(width + 1, np.inf)
         if cost is not None:
             objective = np.concatenate([np.tile(cost, self._copies), -model.lost_cost, [0]])
             lower[-1] = upper[-1] = 1

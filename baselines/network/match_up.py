@@ -1,22 +1,13 @@
-"""A network's turnpike, and the policy that matches up with it."""
+"""The policy that matches up with a network's turnpike."""
 
 import numpy as np
 
 from ...envs.network.model import NetworkModel
-from ..exact.optimum import OptimalPolicy, try_optimum
 from ..load import settling_time
 from ..match_up import APART, MatchingUp
-from ..policy import Policy
 from .echelons import echelons
 from .fluid import fluid
-from .lookahead import NetworkLookahead
 from .serving import serve
-
-
-def turnpike_policy(model: NetworkModel, continuous: bool = False) -> Policy:
-    """Return the optimal policy or, for a network too large to solve, `NetworkLookahead`."""
-    kind = OptimalPolicy if try_optimum(model) else NetworkLookahead
-    return kind(model, continuous=continuous)
 
 
 def _owing(model: NetworkModel) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +40,7 @@ class NetworkMatchUp(MatchingUp):
     model: NetworkModel
 
     def __init__(self, model: NetworkModel, continuous: bool = False) -> None:
-        super().__init__(model, turnpike_policy(model), continuous)
+        super().__init__(model, continuous)
         self._runs, self._alike = _owing(model)
         self._counts = np.ascontiguousarray(model.effect.T @ self._runs)
         self._order = np.argsort(echelons(model).rank)

@@ -5,9 +5,10 @@ from typing import ClassVar
 
 from ...support.errors import TooLargeError
 from ..exact.optimum import OptimalPolicy, try_optimum
+from ..match_up import turnpike_policy
 from ..registry import Baselines, Makers
 from .lookahead import NetworkLookahead, check_limits
-from .match_up import NetworkMatchUp, turnpike_policy
+from .match_up import NetworkMatchUp
 from .rules import FAMILIES, RandomRuns
 from .stages import NetworkStages
 from .tuning import base_stock, tuned_rule

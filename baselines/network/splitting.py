@@ -53,11 +53,9 @@ class Splitter:
         self._seen, self._memory = listed.chances[memory, possible], listed.memory_of[possible]
         self._chance = np.outer(self._seen, demands[1]).ravel()
 
-        stocks, each, every = (
-            sparse.eye_array(n, s),
-            sparse.eye_array(kinds),
-            sparse.eye_array(count),
-        )
+        stocks = sparse.eye_array(n, s)
+        each = sparse.eye_array(kinds)
+        every = sparse.eye_array(count)
         within = (
             sparse.block_array(  # the balance, and the backlog, which is at least minus the stock
                 [

@@ -90,10 +90,8 @@ class NetworkPrices:
 
     def _repair(self) -> None:
         """Move the prices until no position's minimum is infinite, and shrink them for the rest."""
-        model, rounding = (
-            self.model,
-            1e-11 * price_unit(self.model) + 1e-14 * np.abs(self.price).max(),
-        )
+        model = self.model
+        rounding = 1e-11 * price_unit(self.model) + 1e-14 * np.abs(self.price).max()
         for done in range(_REPAIRS + 1):
             excess = self._update().reshape(-1, model.n_items)
             worst = np.array([excess.max(axis=0), -excess.min(axis=0)]) - rounding
@@ -108,11 +106,9 @@ class NetworkPrices:
 
 def _search(model: NetworkModel, branches_in_all: int) -> dict[str, np.ndarray]:
     """Split the likeliest plane, then those that it leads to, and so on."""
-    optimum, listed, demands = (
-        solve_network(model),
-        situations(model),
-        combinations(demand_groups(model)),
-    )
+    optimum = solve_network(model)
+    listed = situations(model)
+    demands = combinations(demand_groups(model))
     most = max(1, branches_in_all // (np.count_nonzero(listed.chances) * len(demands[1])))
     planes = [supporting_planes(optimum, k, int(most)) for k in range(len(listed.chances))]
     splitters = lru_cache(maxsize=None)(lambda k: Splitter(optimum, planes, k, demands))

@@ -145,10 +145,8 @@ class Windows:
 
     def __init__(self, model: NetworkModel, balance: float) -> None:
         self.model, n, s = model, model.n_items, model.n_stocks
-        self._taken, self._losing = (
-            np.flatnonzero(model.takes.sum(axis=1)),
-            np.flatnonzero(model.loses),
-        )
+        self._taken = np.flatnonzero(model.takes.sum(axis=1))
+        self._losing = np.flatnonzero(model.loses)
         prices = fluid(model).cheapest(may_grow=model.holding_cost[:s] == 0)[1].prices
         self.usual_price = prices[model.stock_of]
         stocks: Any = sparse.eye_array(n, s, format="csc")
@@ -221,14 +219,10 @@ class Windows:
             run = steps if steps < 1.5 * run else run
             _iterate(self._program, cost, right, x, y, mirror, total, fixed, lanes, run)
             steps, run = steps - run, min(run * 3 // 2, _LONGEST_RUN)
-        duals, (lost, scarcity) = (
-            y.stepped[:, lanes:-lanes].astype(float),
-            np.zeros((2, model.n_stocks, length)),
-        )
-        lost[self._losing], scarcity[self._taken] = (
-            x.stepped[decided:, :length],
-            duals[n : n + len(self._taken)],
-        )
+        duals = y.stepped[:, lanes:-lanes].astype(float)
+        lost, scarcity = np.zeros((2, model.n_stocks, length))
+        lost[self._losing] = x.stepped[decided:, :length]
+        scarcity[self._taken] = duals[n : n + len(self._taken)]
         return Solution(
             position=x.stepped[:n],
             work=x.stepped[n:decided, :length],

@@ -1,19 +1,10 @@
-"""The paper's turnpike in a random shop, and the policy that matches up with it (Theorem 3)."""
+"""The policy that matches up with the paper's turnpike in a random shop (Theorem 3)."""
 
 import numpy as np
 
 from ...envs.shop.model import ShopModel
-from ..exact.optimum import OptimalPolicy, try_optimum
 from ..match_up import APART, MatchingUp
-from ..policy import Policy
-from .lookahead import LookaheadPolicy
 from .rules import RULES, Queue, dispatch
-
-
-def turnpike_policy(model: ShopModel, continuous: bool = False) -> Policy:
-    """Return the optimal policy or, for a shop too large to solve, `LookaheadPolicy`."""
-    kind = OptimalPolicy if try_optimum(model) else LookaheadPolicy
-    return kind(model, continuous=continuous)
 
 
 def close_in(
@@ -36,9 +27,6 @@ class MatchUp(MatchingUp):
     """
 
     model: ShopModel
-
-    def __init__(self, model: ShopModel, continuous: bool = False) -> None:
-        super().__init__(model, turnpike_policy(model), continuous)
 
     def _begin(self, states: np.ndarray, undisturbed: bool) -> np.ndarray:
         midway = (states[:, [self.model.phase]] > 0) & (not undisturbed)

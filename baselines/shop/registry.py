@@ -6,11 +6,12 @@ from typing import ClassVar
 
 from ...support.errors import TooLargeError
 from ..exact.optimum import OptimalPolicy, try_optimum
+from ..match_up import turnpike_policy
 from ..registry import Baselines, Makers
 from ..window import check_window
 from .lookahead import FUTURES, LookaheadPolicy, check_limits
 from .lp_policies import MatchUpPolicy, RollingLpPolicy
-from .match_up import MatchUp, turnpike_policy
+from .match_up import MatchUp
 from .replanning import default_window, match_up_horizon
 from .rules import RULES, DispatchingRule, RandomOrder
 from .timetable import RightShiftPolicy, TurnpikePolicy

@@ -105,10 +105,8 @@ def read_actions(
 def _cut_back(t: NetworkTables, a: int, hidden: Array, work: Array, lo: Lane, hi: Lane) -> None:
     """Cut a request to the capacity and the stock that are left, and take it from them."""
     activity, m = t.activities[a], len(t.machines)
-    needs, takes = (
-        t.terms[activity.needs : activity.needs_end],
-        t.terms[activity.takes : activity.takes_end],
-    )
+    needs = t.terms[activity.needs : activity.needs_end]
+    takes = t.terms[activity.takes : activity.takes_end]
     limit, whole = activity.limit, hidden[-1]
     for e in range(lo, hi):
         work[e] = min(max(0.0, work[e]), limit)

@@ -50,14 +50,10 @@ class NetworkTables(NamedTuple):
 
 def flatten(network: Network) -> NetworkTables:
     """Lay a network out. Its state is stocks, goods under way, resources up, and outcomes."""
-    stocks, activities = (
-        np.zeros(len(network.stocks), STOCK),
-        np.zeros(len(network.activities), ACTIVITY),
-    )
-    machines, events = (
-        np.zeros(len(network.resources), RESOURCE),
-        np.zeros(len(network.events), EVENT),
-    )
+    stocks = np.zeros(len(network.stocks), STOCK)
+    activities = np.zeros(len(network.activities), ACTIVITY)
+    machines = np.zeros(len(network.resources), RESOURCE)
+    events = np.zeros(len(network.events), EVENT)
     stock_of = {stock.name: i for i, stock in enumerate(network.stocks)}
     resource_of = {resource.name: r for r, resource in enumerate(network.resources)}
     ends = len(stocks) + np.cumsum([0, *network.delays.values()])
