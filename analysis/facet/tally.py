@@ -25,10 +25,12 @@ class Judged(NamedTuple):
     off: np.ndarray  # whether the period is off the facet
     blame: np.ndarray  # by account or for all: how much the decision is to blame for the loss
     # Where a turnpike runs beside the policy: two estimates of the excess cost, on the last axis,
-    # whether their positions differ, and each episode's cost of the way back so far.
+    # whether their positions differ, each episode's cost of the way back so far, and whether every
+    # decision from this start has been `optimal`'s.
     excess: np.ndarray | None = None
     apart: np.ndarray | None = None
     way_back: np.ndarray | None = None
+    as_optimal: bool = False
 
 
 class Tally:
@@ -40,6 +42,8 @@ class Tally:
         A sample of the decisions, in pieces.
     worst
         The decision that is most to blame, in words.
+    as_optimal
+        Whether every decision, in the transient too, was that of `optimal`.
     """
 
     def __init__(self, model: Model, start: str, budget: Budget) -> None:
@@ -50,6 +54,7 @@ class Tally:
         self.states: list[np.ndarray] = []
         self.work: list[np.ndarray] = []
         self.worst, self._most_blame = "", -np.inf
+        self.as_optimal = False
         self._apart_until: np.ndarray | None = None
         self._way_back: np.ndarray | None = None
         self._rng = np.random.default_rng(0)
@@ -60,7 +65,7 @@ class Tally:
             until = (run.apart * (now + 1)[:, None]).max(axis=0)
             earlier = 0 if self._apart_until is None else self._apart_until
             self._apart_until = np.maximum(earlier, until)
-        self._way_back = run.way_back
+        self._way_back, self.as_optimal = run.way_back, run.as_optimal
         if not (counted := budget.counts(now)).any():
             return
         totals = self.loss, self.off, self.distance, self.excess

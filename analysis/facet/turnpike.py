@@ -99,6 +99,16 @@ def _optimal_costs(model: Model, seed: int, budget: Budget) -> np.ndarray:
     return simulate(OptimalPolicy(model), seed, budget).costs
 
 
+def _excess(tally: Tally) -> Estimate:
+    """Return the cost above the optimum. The larger of the two estimates counts.
+
+    Two runs of the optimal policy need not meet, as with batches. Only luck parts their losses.
+    """
+    if tally.as_optimal:
+        return Estimate.exactly(0.0)
+    return Estimate._make(np.max([Estimate.of(x) for x in tally.excess.T], axis=0))
+
+
 class TurnpikeReference(Reference):
     """`share` is that of the default periods which a check needs."""
 
@@ -144,6 +154,7 @@ class TurnpikeReference(Reference):
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, _) = self.model, budget
         back = WayBack(model, positions, asked.seed, budget)
+        as_optimal = [True] * len(positions)
         for run in trace(asked.policy, positions, episodes, budget.periods, asked.seed, warm_up):
             way_back = back.add(run.own, run.turnpike, run.apart)
             own, regret = run.own, np.zeros(run.excess.shape)
@@ -156,6 +167,7 @@ class TurnpikeReference(Reference):
             excess = np.stack([run.excess, regret], axis=2)
             for start in range(len(positions)):
                 at = np.s_[:, start * episodes : (start + 1) * episodes]
+                as_optimal[start] = as_optimal[start] and self._acts_as_optimal(run, at)
                 yield Judged(
                     own=own.cut(*at)._replace(first=own.first),
                     start=start,
@@ -167,14 +179,22 @@ class TurnpikeReference(Reference):
                     excess=excess[at],
                     apart=run.apart[at],
                     way_back=way_back[at[1]],
+                    as_optimal=as_optimal[start],
                 )
 
+    def _acts_as_optimal(self, run: Paired, at: tuple[slice, slice]) -> bool:
+        states, work = run.own.states[at], run.own.work[at]
+        unlike = run.apart[at] | (work != run.turnpike.work[at]).any(axis=2)
+        if not unlike.any():
+            return True
+        best = self.model.perform(states[unlike], self.optimum.policy.work(states[unlike]))[0]
+        return np.array_equal(best, work[unlike])
+
     def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
-        """The prices may miss a rare cost that the regrets show, so the larger figure counts."""
         evidence = [
             Evidence(
                 start=tally.start,
-                excess=Estimate._make(np.max([Estimate.of(x) for x in tally.excess.T], axis=0)),
+                excess=_excess(tally),
                 off_facet=Estimate.of(tally.off),
                 culprit=partial(self._culprit, tally),
             )

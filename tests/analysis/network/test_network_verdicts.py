@@ -50,6 +50,15 @@ def test_an_exact_cost_is_that_of_a_plain_loop():
     assert abs(tg.evaluate(policy, BAKERY).average_cost - means.mean()) < 4 * means.std() / 20
 
 
+def test_optimal_converges_where_batches_keep_two_runs_from_meeting():
+    stock = {"name": "a", "holding_cost": 1, "backorder_cost": 6, "demand": {0: 0.7, 1: 0.3}}
+    batches = {"name": "make", "gives": {"a": 4}}
+    network = {"model": "network", "stocks": [stock], "activities": [batches]}
+    check = tg.check_facet("optimal", network, periods=5_000)
+    assert check.starts[1].matched == 0 and check.converged
+    assert tg.check_facet("base-stock:2", network, periods=5_000).converged is False
+
+
 def test_a_policy_that_neglects_a_queue_is_unstable():
     result = tg.evaluate(lambda seen: [1, 1, 0], "criss-cross")
     assert not result.stable and "of c" in result.method
