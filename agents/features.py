@@ -54,6 +54,10 @@ class Features(Aspect, ABC):
     def useful_choices(self, states: np.ndarray) -> np.ndarray:
         return spaces.action_masks(self.model, states)
 
+    def restrained(self, states: np.ndarray, request: np.ndarray) -> np.ndarray:
+        """Cut from a request what would add to a surplus that the features cannot show."""
+        return request
+
     def memory(self) -> float:
         """Return the periods over which a decision has an effect."""
         return settling_time(self.model)

@@ -84,7 +84,8 @@ class Sb3Policy(Policy):
         )
         if actions.ndim == 1 and spaces.action_space(model, False).shape:
             actions = wrappers.unflatten_actions(model, actions)
-        return model.perform(states, spaces.to_request(model, actions, self._real, len(states)))[0]
+        request = spaces.to_request(model, actions, self._real, len(states))
+        return model.perform(states, self._features.restrained(states, request))[0]
 
 
 class Sb3Learner(Learner):

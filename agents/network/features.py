@@ -9,6 +9,7 @@ from ...envs.network.model import NetworkModel
 from ...envs.spaces import Spaces
 from ..features import Features, thresholds
 from .ridges import for_demand
+from .surplus import most_work
 
 _THRESHOLDS, _MOST = 96, 16  # over all positions and echelons, and for one
 
@@ -32,6 +33,9 @@ class NetworkFeatures(Features):
         model = self.model
         sums = np.hstack([np.eye(model.n_stocks), contents(model)[0].T > 0])[model.stock_of]
         return np.unique(np.hstack([np.eye(model.n_items), sums]), axis=1)
+
+    def restrained(self, states: np.ndarray, request: np.ndarray) -> np.ndarray:
+        return np.minimum(request, most_work(self.model, states, 2 * self.high))
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         model, sums = self.model, self._sums

@@ -11,7 +11,8 @@ from scipy import sparse
 from ...baselines.policy import Policy
 from ...envs.network.model import NetworkModel
 from ...support.jit import compiled, stage
-from .ridges import Basis, for_demand, gates, spline, terms_of
+from .ridges import Basis, gates, spline, terms_of
+from .surplus import most_work
 
 _ENTRIES = 1_024  # of a term's table, at most
 _CHUNK_VALUES = 2**21
@@ -134,9 +135,6 @@ class RidgePolicy(Policy):
     ) -> None:
         super().__init__(model)
         self._terms, self._limits, s = terms_of(model), limits, model.n_stocks
-        self._supplies, pushed = (model.joined @ model.gives).T, ~for_demand(model)
-        stocking = (self._supplies.sum(axis=1) > 0) & (self._supplies @ pushed == 0)
-        self._buys = stocking | (model.takes.sum(axis=0) == 0)
         arriving = np.pad(model.brings.sum(axis=1), (0, model.n_items - s))
         low = model.shift @ limits[0] + model.effect.minimum(0) @ model.most
         high = model.shift @ limits[1] + model.effect.maximum(0) @ model.most + arriving
@@ -157,9 +155,7 @@ class RidgePolicy(Policy):
 
     def _decide(self, states: np.ndarray) -> np.ndarray:
         model, states = self.model, states.copy()
-        short = states[:, : model.n_stocks] <= self._limits[1, : model.n_stocks]
-        wanted = (self._supplies @ short.T).T
-        most = model.most * ((wanted > 0) | ~self._buys)
+        most = most_work(model, states, self._limits[1])
         states[:, model.position] = states[:, model.position].clip(*self._limits)
         idle = np.zeros((len(states), model.n_work))
         along = model.before_demand(states, idle) @ self._terms.directions

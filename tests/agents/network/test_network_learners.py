@@ -59,3 +59,4 @@ def test_every_recipe_trains_and_comes_back(algorithm):
     policy = learner.restore(model, settings, learner.weights())
     work = policy.work(np.array([[0.0, 0], [900, 12]]))
     assert work.shape == (2, 1) and ((work >= 0) & (work <= 12)).all()
+    assert work[1] == 0  # far past the range of its features
