@@ -215,6 +215,13 @@ class Solver(Aspect):
 
     def solve(self) -> tuple[PartOptimum, ...]:
         """Return the optimum of each part, or raise `TooLargeError`."""
+        model = self.model
+        capped = np.isfinite(model.most_stock) & (model.most_stock > 0)
+        for i in np.flatnonzero(capped & (model.mean_work == 0) & (model.holding_cost > 0)):
+            raise TooLargeError(
+                f"{model.item_names[i]!r} has no work, so its stock would cost forever and the "
+                "average cost depends on the start; give it build_ahead = 0"
+            )
         for part in self.model.parts:
             check_size(part.model, GridSolver.of(part.model).first_extent(TOLERANCE)[0])
         return tuple(solve_part(part.model) for part in self.model.parts)

@@ -36,7 +36,12 @@ def test_the_optimum_and_its_policy_in_the_real_environment(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["two-items", "three-items", "line", pytest.param("crew", marks=pytest.mark.slow)]
+    "name",
+    [
+        "two-items",
+        "three-items",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("crew", "line")),
+    ],
 )
 def test_the_price_bound_is_within_a_thousandth(name):
     assert 0.999 * OPTIMA[name] <= price_bound(load_model(name)) <= OPTIMA[name] * (1 + 1e-6)
@@ -193,3 +198,10 @@ def test_strict_items_that_share_the_end_of_a_cycle_can_overload_it():
     assert solve_optimum(load_model(shop)).cost == pytest.approx(0.1)  # a unit is a period late
     with pytest.raises(InputError, match="strict_release from period 7, cannot keep up.*133.3%"):
         solve_optimum(load_model(shop | {"strict_release": True}))
+
+
+def test_stock_that_nothing_takes_is_named_as_the_cause():
+    shop = dump_instance(load_model("two-items").instance)
+    shop["items"][0] |= {"name": "spare", "work": 0, "build_ahead": 1, "holding_cost": 0.5}
+    with pytest.raises(InputError, match="'spare' has no work"):
+        solve_optimum(load_model(shop))

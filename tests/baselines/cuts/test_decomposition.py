@@ -10,7 +10,7 @@ from turnpike_gym import load_model
 from turnpike_gym.analysis.running.rollouts import begin, path
 from turnpike_gym.baselines.cuts.decomposition import decompose, least_rate, search_cuts
 from turnpike_gym.baselines.cuts.stages import Stages
-from turnpike_gym.baselines.exact.optimum import solve_optimum
+from turnpike_gym.baselines.exact.optimum import solve_optimum, try_optimum
 from turnpike_gym.baselines.shop.rules import RandomOrder
 from turnpike_gym.envs.shop.generator import generate_shop
 
@@ -84,7 +84,7 @@ def test_the_cuts_prove_nearly_the_optimum(name, optimum):
 @pytest.mark.parametrize("count", [12, pytest.param(100, marks=pytest.mark.slow)])
 def test_the_cuts_never_prove_more_than_the_optimum(count):
     drawn, shares = (draw_shop(seed, most_items=2) for seed in itertools.count()), []
-    for model in itertools.islice((m for m in drawn if is_light(m, 0.7)), count):
+    for model in itertools.islice((m for m in drawn if is_light(m, 0.7) and try_optimum(m)), count):
         bound = sum(search_cuts(part.model, 16).bound for part in model.parts)
         optimum = solve_optimum(model).cost
         assert bound <= optimum * (1 + 1e-5) + 1e-9
