@@ -2,14 +2,11 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..envs.model import Model
-from ..envs.simulator import Simulator
-from ..support.errors import InputError
+from .carrying import Carrying
 from .exact.optimum import try_optimum
 from .policy import Policy
 from .registry import make_baseline
@@ -34,11 +31,11 @@ def describe_times(times: Counter[int | None], replans: int) -> dict[str, float 
     }
 
 
-class MatchingUp(Policy):
+class MatchingUp(Carrying):
     """Runs the turnpike beside the real positions, on the same events, and closes the difference.
 
-    What it knows of the turnpike is *carried* from one period to the next, as a row of numbers for
-    each episode. `work` has no past to go by, and acts as the turnpike.
+    It carries what it knows of the turnpike. With no past to go by, it acts as the turnpike would
+    in its place. That begins with no stock and nothing late if a cycle begins, and otherwise here.
     """
 
     def __init__(self, model: Model, continuous: bool = False) -> None:
@@ -47,10 +44,6 @@ class MatchingUp(Policy):
         self.separable = turnpike.separable
         self.tabular, self.effort = turnpike.tabular, turnpike.effort
         self.reset()
-
-    @abstractmethod
-    def _begin(self, states: np.ndarray, undisturbed: bool) -> np.ndarray:
-        """Return what is carried into a first period, which may be known to open an episode."""
 
     @abstractmethod
     def _position(self, states: np.ndarray, carried: np.ndarray) -> np.ndarray:
@@ -84,71 +77,19 @@ class MatchingUp(Policy):
         position = beside[:, model.position] = self._position(states, carried)
         usual = model.perform(beside, self._turnpike.work(beside))[0]
         apart, work = np.abs(position - states[:, model.position]).max(axis=1) > APART, usual.copy()
-        self._count(apart)
+        self._count(apart, np.asarray(fresh))
         if (rows := apart & ~np.asarray(fresh)).any():
             work[rows] = self._close_in(states[rows], position[rows], usual[rows])
         if (rows := apart & fresh).any():
             work[rows] = self._turnpike.work(states[rows])
         return work, self._carry((states, work), (beside, usual), carried)
 
-    def _count(self, apart: np.ndarray) -> None:
+    def _count(self, apart: np.ndarray, fresh: np.ndarray) -> None:
         if len(apart) != len(self._apart_for):
             self._apart_for = np.zeros(len(apart), int)
+        self._apart_for = self._apart_for * ~fresh
         self._times.update(self._apart_for[~apart & (self._apart_for > 0)].tolist())
         self._apart_for, self._replans = (self._apart_for + 1) * apart, self._replans + apart.sum()
-
-    def start_episodes(
-        self, simulator: Simulator, periods: int
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """The turnpike begins as an undisturbed episode does, with no stock and nothing late."""
-        self.reset()
-        carried = self._begin(simulator.states, undisturbed=True)
-
-        def decide(states: np.ndarray) -> np.ndarray:
-            work, carried[:] = self.follow(states, carried)
-            return work
-
-        return decide
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[np.ndarray, Any]:
-        """Return the action and what is known of the turnpike, to be passed back as `state`.
-
-        With no `state`, or at an `episode_start`, it acts as the turnpike would in its place. The
-        turnpike then begins with no stock and nothing late if a cycle begins, and otherwise here.
-        """
-        read = self._read(observation)
-        states = np.atleast_2d(read)
-        carried, fresh = self._begin(states, undisturbed=False), np.ones(len(states), bool)
-        if state is not None:
-            given, fresh = self._carried(state, episode_start, carried.shape)
-            carried = np.where(fresh[:, None], carried, given)
-        if len(self._apart_for) == len(states):
-            self._apart_for = self._apart_for * ~fresh
-        work, following = self.follow(states, carried, fresh)
-        return self._answer(read, work), following[0] if read.ndim == 1 else following
-
-    @staticmethod
-    def _carried(
-        state: Any, episode_start: Any, shape: tuple[int, ...]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        try:
-            position = np.asarray(state, float).reshape(shape)
-            starts = np.asarray(False if episode_start is None else episode_start, bool)
-            if np.isfinite(position).all():
-                return position, np.broadcast_to(starts.ravel(), shape[:1])
-        except (TypeError, ValueError):
-            pass
-        raise InputError(
-            f"match-up: state must be what the last call of predict returned, {shape[1]} numbers "
-            f"for each of {shape[0]} observations, and episode_start a flag for each"
-        )
 
     def summary(self) -> dict[str, float | None]:
         """Describe the spells apart from the turnpike since `reset`.
