@@ -9,6 +9,7 @@ from turnpike_gym.agents.recipes import learner_class, recipe
 from turnpike_gym.baselines.network.tuning import mean_cost
 
 
+@pytest.mark.slow
 def test_best_learns_a_network_that_it_was_not_tuned_on(tmp_path):
     settings = {"rounds": 8, "effort": 0.3}
     tg.train(BAKERY, "best", out=tmp_path, settings=settings, report=False)
