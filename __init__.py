@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .envs.model import load_model
     from .envs.network.instance import Network
     from .envs.orders.instance import OrderBook
+    from .envs.routes.instance import JobShop
     from .envs.shop.generator import generate_shop
     from .envs.shop.instance import Shop
     from .envs.wrappers import ScaledObservation, ScaledReward, SingleDiscreteAction
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "GapCallback",
     "InputError",
+    "JobShop",
     "Network",
     "OrderBook",
     "Policy",
@@ -76,6 +78,7 @@ _HOMES = {
     ".envs.model": ["load_model"],
     ".envs.network.instance": ["Network"],
     ".envs.orders.instance": ["OrderBook"],
+    ".envs.routes.instance": ["JobShop"],
     ".envs.shop.generator": ["generate_shop"],
     ".envs.shop.instance": ["Shop"],
     ".envs.wrappers": ["ScaledObservation", "ScaledReward", "SingleDiscreteAction"],

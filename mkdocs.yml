@@ -44,6 +44,7 @@ nav:
       - environments/common.md
       - environments/single-machine.md
       - environments/tardiness.md
+      - environments/job-shop.md
       - environments/network.md
   - Theory:
       - theory/model.md

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from turnpike_gym.envs.orders.instance import OrderBook
+from turnpike_gym.envs.routes.instance import JobShop
 
 
 def _book(**columns: Sequence[object] | np.ndarray) -> OrderBook:
@@ -26,6 +27,26 @@ def shop_book(orders: int, machines: int, seed: int, load: float = 0.85) -> Orde
         due=release + duration + rng.integers(0, 21, orders),
         weight=rng.integers(1, 11, orders),
     )
+
+
+def routed_book(orders: int, machines: int, steps: int, seed: int, load: float = 0.85) -> JobShop:
+    """Steps of 1 to 10 periods, of which a third may also run, more slowly, on a second machine.
+
+    Jobs arrive at random, and are due after twice their work.
+    """
+    rng, jobs = np.random.default_rng(seed), []
+    for k in range(orders):
+        durations, route = rng.integers(1, 11, steps).tolist(), []
+        for machine, time in zip(rng.permutation(machines).tolist(), durations, strict=False):
+            own = {f"M{machine + 1}": time}
+            if rng.random() < 1 / 3:
+                own[f"M{(machine + 1) % machines + 1}"] = time + int(rng.integers(3))
+            route.append({"number": len(route) + 1, "durations": own})
+        release = int(rng.integers(round(5.5 * orders * steps / machines / load)))
+        dates = {"release": release, "due": release + 2 * sum(durations)}
+        jobs.append({"name": f"J{k}", "steps": route, "weight": int(rng.integers(1, 11)), **dates})
+    names = [{"name": f"M{k + 1}"} for k in range(machines)]
+    return JobShop.model_validate({"machines": names, "jobs": jobs})
 
 
 def library_style_book(jobs: int, number: int) -> OrderBook:

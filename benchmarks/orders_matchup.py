@@ -1,13 +1,15 @@
 """Match-up beside right-shift and a full re-plan, over 100 seeded breakdowns.
 
 Each seed draws a book of 200 orders on 4 machines, and stops one machine for 4 to 16 periods,
-from a moment in the first half of the plan at which it is busy.
+from a moment in the first half of the plan at which it is busy. With the argument
+`routes`, a book has 60 orders of five steps on 8 machines.
 """
 
+import sys
 from collections.abc import Iterator
 
 import numpy as np
-from orders_common import print_table, shop_book
+from orders_common import print_table, routed_book, shop_book
 from scipy import stats
 
 from turnpike_gym.planning.planner import make_plan
@@ -18,8 +20,12 @@ SEEDS = 100
 
 def breakdown(seed: int, objective: str) -> tuple[list[tuple[float, int]], bool]:
     """Return each method's added cost and jobs moved, and whether the plan was rejoined."""
-    book = shop_book(200, 4, seed, load=0.8).model_copy(update={"objective": objective})
-    plan, rng = make_plan(book), np.random.default_rng([seed, 1])
+    if objective == "routes":
+        plan = make_plan(routed_book(60, 8, 5, seed, load=0.7))
+    else:
+        book = shop_book(200, 4, seed, load=0.8)
+        plan = make_plan(book.model_copy(update={"objective": objective}))
+    rng = np.random.default_rng([seed, 1])
     early = [run for run in plan.runs if run.end <= plan.makespan / 2]
     run = early[rng.integers(len(early))]
     start = int(rng.integers(run.start, run.end))
@@ -45,5 +51,5 @@ def rows(objective: str) -> Iterator[tuple[str, ...]]:
 if __name__ == "__main__":
     print_table(
         ("objective", "method", "added cost", "above full", "jobs moved", "as cheap as full"),
-        (row for objective in ("classic", "convex") for row in rows(objective)),
+        (row for objective in sys.argv[1:] or ("classic", "convex") for row in rows(objective)),
     )

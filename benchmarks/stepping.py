@@ -39,24 +39,6 @@ def stepper(env: Any, calls: int) -> tuple[Callable[[], None], int]:
     return (batch, calls * env.num_envs) if hasattr(env, "num_envs") else (single, calls)
 
 
-def job_shop_lib() -> tuple[Callable[[], None], int]:
-    from job_shop_lib.benchmarking import load_benchmark_instance
-    from job_shop_lib.dispatching import DispatcherObserverConfig
-    from job_shop_lib.dispatching.feature_observers import FeatureObserverType
-    from job_shop_lib.graphs import build_disjunctive_graph
-    from job_shop_lib.reinforcement_learning import SingleJobShopGraphEnv
-
-    graph = build_disjunctive_graph(load_benchmark_instance("ft06"))
-    env = SingleJobShopGraphEnv(graph, [DispatcherObserverConfig(FeatureObserverType.IS_READY)])
-
-    def episode() -> None:
-        env.reset()
-        for _, job in itertools.product(range(6), range(6)):
-            env.step((job, -1))
-
-    return episode, 36
-
-
 def rates(jobs: dict[str, tuple[Callable[[], None], int]]) -> dict[str, float]:
     seconds = fastest({name: job for name, (job, _) in jobs.items()}, 15)
     return {name: steps / seconds[name] for name, (_, steps) in jobs.items()}
@@ -80,7 +62,7 @@ def against_peers() -> Table:
     }
     jobs = {name: stepper(env, 1_001) for name, env in batches.items()}
     jobs |= {name: stepper(env, 5_000) for name, env in singles.items()}
-    speed = rates(jobs | {"job-shop-lib, SingleJobShopGraphEnv on ft06": job_shop_lib()})
+    speed = rates(jobs)
     rows = [
         [
             name,

@@ -23,6 +23,7 @@ def fit(
     start: Start = None,
     end: End = None,
     columns: option.Columns = None,
+    ignore: option.Ignore = None,
     sheet: option.Sheet = None,
     period: option.Period = None,
     unit: option.Unit = None,

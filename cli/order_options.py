@@ -22,12 +22,20 @@ def _text(help: str, metavar: str) -> Any:
 
 
 OrdersFile = Annotated[
-    str, typer.Argument(metavar="ORDERS", help="CSV, TSV, xlsx, or OR-Library as in wt40.txt:7.")
+    str, typer.Argument(metavar="ORDERS", help="CSV, TSV, xlsx, a job-shop file, or wt40.txt:7.")
 ]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="FIELD=HEADER", help='Name a column: due="Needed on".'),
 ]
+Ignore = Annotated[list[str] | None, _text("A column that does not change the plan.", "HEADER")]
+LeaveOut = Annotated[
+    list[str] | None, _text("A status of rows that are not to be planned.", "STATUS")
+]
+Hours = Annotated[str | None, _text('When the shop works: "Mon-Fri 06:00-22:00".', "HOURS")]
+Closed = Annotated[list[str] | None, _text("A closed day, or several: FIRST..LAST.", "DATE")]
+DueFactor = Annotated[float | None, _text("Make each job due at this many times its work.", "F")]
+Weights = Annotated[str | None, _text("Weights for equal shares of the jobs: 4,2,2,2,1.", "LIST")]
 Sheet = Annotated[str | None, _text("The worksheet to read.", "NAME")]
 Period = Annotated[str | None, _text("The length of a period: 15min, 1h, day.", "LENGTH")]
 Unit = Annotated[str | None, _text("What plain numbers count, if not periods: hours.", "UNIT")]
@@ -50,7 +58,8 @@ Force = Annotated[bool, typer.Option("--force", help="Replace files that exist."
 
 _READING = (
     *("columns", "sheet", "period", "unit", "start", "end", "due_time", "date_order"),
-    *("decimal", "encoding", "priority", "objective", "jobs"),
+    *("decimal", "encoding", "priority", "objective", "jobs", "ignore", "leave_out"),
+    *("hours", "closed", "due_factor", "weights"),
 )
 
 
@@ -63,16 +72,37 @@ def reading_options(context: typer.Context) -> dict[str, Any]:
 def open_book(path: str, options: dict[str, Any]) -> Any:
     """Read an order book with its calendar and notes, from a table or a saved instance."""
     from ..envs.loading import load_instance, preset_names
-    from ..envs.orders.instance import OrderBook
     from ..planning.formats.calendar import Calendar
     from ..planning.formats.order_books import Orders, open_orders
+    from ..planning.plan import Book
 
     if path not in preset_names() and not path.lower().endswith((".json", ".toml")):
         return open_orders(path, **options)
     book = load_instance(path, **options)
-    if not isinstance(book, OrderBook):
+    if not isinstance(book, Book):
         raise InputError(f"{path}: is a {book.model} instance, not an order book; use solve")
     return Orders(book, Calendar(), [])
+
+
+def plan_by_policy(name: str, book: Any, seed: int) -> "Plan":
+    """An agent may have been trained on the same jobs with breakdowns, or with ``skip``."""
+    from ..analysis.orders.recording import plan_of, reliable
+    from ..api import load_policy
+
+    def work(instance: Any) -> Any:
+        jobs = getattr(instance, "jobs", ())
+        return [(job.name, job.route, job.release, job.due, job.weight) for job in jobs]
+
+    policy = load_policy(name) if os.path.isfile(os.path.join(name, "run.json")) else None
+    own: Any = policy and policy.model.instance
+    if not (
+        own
+        and work(own) == work(book)
+        and (own.hours, own.objective) == (book.hours, book.objective)
+    ):
+        policy = load_policy(name, reliable(book))
+    assert policy is not None
+    return plan_of(policy, seed)
 
 
 def show_notes(notes: Iterable[str], as_json: bool) -> None:
@@ -129,14 +159,13 @@ def show_cost(cost: float) -> str:
 
 def show_runs(plan: "Plan", calendar: "Calendar", only: Iterable[str] | None = None) -> None:
     """Print a plan, or some of its jobs, up to a screenful."""
-    from ..planning.formats.plan_writing import plan_rows
+    from ..planning.formats.plan_writing import plan_table
 
-    wanted = set(plan.by_job if only is None else only)
-    rows = [
-        (job, machine, *("" if time is None else calendar.show(time) for time in times), late or "")
-        for job, machine, *times, late in plan_rows(plan)
-        if job in wanted
-    ]
-    show_table(("job", "machine", "start", "end", "due", "periods late"), rows[:MAX_ROWS_SHOWN])
+    wanted, (header, listed) = (
+        set(plan.by_job if only is None else only),
+        plan_table(plan, calendar.show),
+    )
+    rows = [[*row, due or "", late or ""] for *row, due, late in listed if row[0] in wanted]
+    show_table([title.replace("_", " ") for title in header], rows[:MAX_ROWS_SHOWN])
     if len(rows) > MAX_ROWS_SHOWN:
         say(f"... and {len(rows) - MAX_ROWS_SHOWN:,} more rows; --out and --json hold them all.")

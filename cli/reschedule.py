@@ -61,6 +61,12 @@ def reschedule(
     priority: option.Priority = None,
     jobs: option.Jobs = None,
     objective: option.Objective = None,
+    ignore: option.Ignore = None,
+    leave_out: option.LeaveOut = None,
+    hours: option.Hours = None,
+    closed: option.Closed = None,
+    due_factor: option.DueFactor = None,
+    weights: option.Weights = None,
     effort: option.Effort = 1.0,
     seed: Seed = 0,
     out: option.Out = None,
@@ -71,7 +77,7 @@ def reschedule(
     """Re-plan after a disturbance, only until the old plan is rejoined."""
     from ..planning.formats import disturbances as events
     from ..planning.formats.plan_reading import read_plan
-    from ..planning.formats.plan_writing import plan_record
+    from ..planning.formats.plan_writing import shown_record
     from ..planning.rescheduling import reschedule_plan
 
     if method not in METHODS:
@@ -104,7 +110,7 @@ def reschedule(
         after = f"After ({method}): cost {cost_after}, jobs moved: {len(chosen.moved):,}"
         panels = [
             (f"Before: cost {cost_before}", old),
-            (after, chosen.plan, changed, chosen.match_up_time),
+            (after, chosen.plan, changed, chosen.match_up_time, old.runs * old.book.has_steps),
         ]
         written = outputs.write(panels, calendar)
 
@@ -123,7 +129,9 @@ def reschedule(
         record = {"method": method, "rejoined": result.match_up is not None, "moved": chosen.moved}
         record["cost_before"] = old.total_cost
         record["comparison"] = {name: each and _figures(each) for name, each in outcomes.items()}
-        show_json(plan_record(chosen.plan, calendar) | _figures(chosen) | record | {"notes": notes})
+        show_json(
+            shown_record(chosen.plan, calendar) | _figures(chosen) | record | {"notes": notes}
+        )
     else:
         if changed:
             option.show_runs(chosen.plan, calendar, changed)

@@ -16,6 +16,7 @@ from ..support.moved import moved_from
 
 MAX_ITEMS = 10_000
 MAX_MACHINES = 1_000
+MAX_TIME = 10_000_000  # below 2**24, so that float32 observations hold every time exactly
 
 
 class Instance(Record):

@@ -31,6 +31,7 @@ KINDS = {
     "tardiness": Kind(("shop",), "Tardiness", preset="three-items", time_limit=10_000),
     "network": Kind(("network",), "Network", preset="criss-cross", time_limit=10_000),
     "order-book": Kind(("orders", "shop"), "Tardiness", reader="turnpike_gym:read_orders"),
+    "job-shop": Kind(("routes", "orders"), "Tardiness"),
 }
 
 

@@ -50,6 +50,8 @@ class Model(ABC):
     demand_rows
         The rows of the kernel's `hidden` array with the last period's demand, if positions do not
         give it away.
+    skips
+        Whether a step may play several periods.
     """
 
     kernel: ClassVar[Any]
@@ -71,6 +73,7 @@ class Model(ABC):
     most: np.ndarray
     choices: np.ndarray
     demand_rows: slice | None = None
+    skips = False
 
     @abstractmethod
     def clip(self, states: np.ndarray) -> None:

@@ -14,6 +14,13 @@ INK, DOWN_GREY, WORK_BLUE, LATE_RED = "#222222", "#c8c8c8", "#0072b2", "#d55e00"
 _FACTS_IN_A_SENTENCE = 8
 
 
+def listed(words: list[str], joint: str, most: int | None) -> str:
+    """Join at most `most` words, and count the rest."""
+    if most is not None and len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return joint.join(words)
+
+
 class Frame(NamedTuple):
     """One period of one episode."""
 

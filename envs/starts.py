@@ -80,6 +80,8 @@ def read_start(model: Model, options: Mapping[str, Any] | None) -> Start | None:
     if not np.all(np.isnan(up) | (up == 0) | (up == 1)):
         raise InputError(f"reset option machine_up: expected true or false, got {up.tolist()}")
     listed = options.get("outages", ())
+    if model.skips and length_hint(listed):
+        raise InputError("reset option outages: needs a step for each period, so leave skip out")
     if not isinstance(listed, list | tuple | np.ndarray):
         raise InputError(f"reset option outages: expected a list, got {quote(listed)}")
     outages = np.array([_outage(model, entry) for entry in listed], np.int64).reshape(-1, 3)

@@ -3,11 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..envs.orders.instance import Job, OrderBook
+from ..envs.routes.instance import JobShop, RoutedJob
+
+Book = OrderBook | JobShop
 
 
 class Run(NamedTuple):
@@ -18,6 +21,23 @@ class Run(NamedTuple):
     start: int
     end: int
 
+    @property
+    def step(self) -> int:
+        return 1
+
+
+class StepRun(NamedTuple):
+    """A stretch of work on one step of a job's route. `step` is that step's number."""
+
+    job: str
+    step: int
+    machine: str
+    start: int
+    end: int
+
+
+AnyRun = TypeVar("AnyRun", Run, StepRun)
+
 
 class Outage(NamedTuple):
     """A machine is down in the periods `start` to ``end - 1``."""
@@ -27,17 +47,18 @@ class Outage(NamedTuple):
     end: int
 
 
-def join_runs(runs: Iterable[Run]) -> list[Run]:
+def join_runs(runs: Iterable[AnyRun]) -> list[AnyRun]:
     """Sort one machine's runs, and join those that continue each other."""
-    joined: list[Run] = []
+    joined: list[AnyRun] = []
     for run in sorted(runs, key=lambda run: run.start):
-        if joined and (joined[-1].job, joined[-1].end) == (run.job, run.start):
+        last = joined[-1] if joined else None
+        if last and (last.job, last.step, last.end) == (run.job, run.step, run.start):
             run = run._replace(start=joined.pop().start)
         joined.append(run)
     return joined
 
 
-def cost_of(job: Job, runs: Iterable[Run], objective: str) -> float:
+def cost_of(job: Job | RoutedJob, runs: Iterable[Run | StepRun], objective: str) -> float:
     """Return what a job's runs cost."""
     if (due := job.due) is None:
         return 0.0
@@ -52,24 +73,27 @@ class Plan:
     """The runs of an order book's jobs, by machine and then by time.
 
     A job has several runs if an outage or, under the convex objective, another job interrupts it.
+    With routes, the runs are `StepRun`s, and also end when the shop closes. No plan of the book
+    costs less than `lower_bound`, where that is known.
     """
 
-    book: OrderBook
-    runs: tuple[Run, ...]
+    book: Book
+    runs: tuple[Any, ...]
     outages: tuple[Outage, ...] = ()
+    lower_bound: float | None = field(default=None, compare=False)
 
     @cached_property
-    def by_job(self) -> dict[str, list[Run]]:
-        """Each planned job's runs."""
+    def by_job(self) -> dict[str, list[Any]]:
+        """Each planned job's runs, by time."""
         runs = defaultdict(list)
         for run in self.runs:
             runs[run.job].append(run)
-        return dict(runs)
+        return {job: sorted(own, key=lambda run: run.start) for job, own in runs.items()}
 
     @cached_property
-    def by_machine(self) -> dict[str, list[Run]]:
+    def by_machine(self) -> dict[str, list[Any]]:
         """Each machine's runs."""
-        runs: dict[str, list[Run]] = {machine.name: [] for machine in self.book.machines}
+        runs: dict[str, list[Any]] = {machine.name: [] for machine in self.book.machines}
         for run in self.runs:
             runs[run.machine].append(run)
         return runs
@@ -95,10 +119,15 @@ class Plan:
         return math.fsum(self.costs.values())
 
     @property
+    def optimal(self) -> bool:
+        """Whether it is proven that no plan costs less."""
+        return self.total_cost <= (self.lower_bound or 0) * (1 + 1e-12)
+
+    @property
     def makespan(self) -> int:
         """The time at which the last job ends."""
         return max((run.end for run in self.runs), default=0)
 
     def moved_from(self, old: "Plan") -> list[str]:
-        """List the jobs of `old` that run at other times in this plan."""
+        """List the jobs of `old` that run at other times or on other machines in this plan."""
         return [job for job, runs in old.by_job.items() if self.by_job[job] != runs]

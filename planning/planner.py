@@ -1,12 +1,14 @@
-"""Planning an order book. Machines share nothing, so each is planned by itself."""
+"""Planning an order book. Without routes, machines share nothing, and each is planned by itself."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ..envs.orders.instance import OrderBook
+from ..envs.kinds import own_class
 from ..support.errors import InputError, quote
 from ..support.progress import task as progress
-from .plan import Plan, Run
+from .checking import checked
+from .plan import Book, Plan, Run
 from .search.classic import sequence
 from .search.convex import share_out
 from .timeline import Task, Timeline
@@ -17,9 +19,9 @@ _MOVES = 1e9  # tried over a whole book at most, which takes about ten seconds
 
 @dataclass(frozen=True)
 class Planner:
-    """Plans one machine's tasks under an order book's objective."""
+    """Plans an order book under its objective. A model with a folder here has its own."""
 
-    book: OrderBook
+    book: Any
     seed: int
     effort: float
 
@@ -40,11 +42,26 @@ class Planner:
         moves = _MOVES * len(tasks) / len(self.book.jobs)
         return sequence(tasks, timeline, ready, deadline, self.seed, self.effort, moves)
 
+    def plan(self) -> Plan:
+        tasks: dict[str, list[Task]] = {machine.name: [] for machine in self.book.machines}
+        for job in self.book.jobs:
+            tasks[job.machine].append(Task(job, job.duration, job.release))
+        runs: list[Run] = []
+        with progress("Planning", len(tasks)) as update:
+            for done, (machine, waiting) in enumerate(tasks.items()):
+                update(done, machine)
+                runs += self.arrange(waiting, Timeline(), 0)
+        plan = Plan(self.book, tuple(runs))
+        return replace(
+            plan, lower_bound=plan.total_cost if self.book.objective == "convex" else None
+        )
 
-def make_plan(book: OrderBook, seed: int = 0, effort: float = 1.0) -> Plan:
+
+def make_plan(book: Book, seed: int = 0, effort: float = 1.0) -> Plan:
     """Plan an order book as if no machine failed.
 
-    The convex objective is solved exactly, and the classic one by local search.
+    The convex objective is solved exactly, and the classic one by local search. With routes or a
+    choice of machine, CP-SAT goes first, and the plan has a `lower_bound`.
 
     Parameters
     ----------
@@ -55,15 +72,6 @@ def make_plan(book: OrderBook, seed: int = 0, effort: float = 1.0) -> Plan:
     effort
         Scales the length of the search.
     """
-    if not isinstance(book, OrderBook):
+    if not isinstance(book, Book):
         raise InputError(f"only an order book can be planned, got {quote(book)}")
-    planner = Planner(book, seed, effort)
-    tasks: dict[str, list[Task]] = {machine.name: [] for machine in book.machines}
-    for job in book.jobs:
-        tasks[job.machine].append(Task(job, job.duration, job.release))
-    runs: list[Run] = []
-    with progress("Planning", len(tasks)) as update:
-        for done, (machine, waiting) in enumerate(tasks.items()):
-            update(done, machine)
-            runs += planner.arrange(waiting, Timeline(), 0)
-    return Plan(book, tuple(runs))
+    return checked(own_class(book.model, Planner)(book, seed, effort).plan())

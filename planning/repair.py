@@ -22,7 +22,7 @@ def agree_from(old: list[Run], new: list[Run]) -> int:
     """Return the time from which two plans of one machine are the same."""
     for one, other in zip_longest(reversed(old), reversed(new), fillvalue=Run("", "", 0, 0)):
         if one != other:
-            same_end = (one.job, one.end) == (other.job, other.end)
+            same_end = (one.job, one.step, one.end) == (other.job, other.step, other.end)
             return max(one.start, other.start) if same_end else max(one.end, other.end)
     return 0
 

@@ -6,12 +6,15 @@ on. It cannot be rejoined if some machine would still be behind when the old pla
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..envs.orders.instance import MAX_TIME, Job, OrderBook
+from ..envs.instance import MAX_TIME
+from ..envs.kinds import own_class
+from ..envs.orders.instance import Job
 from ..support.errors import InputError, quote, suggest
 from ..support.progress import task as progress
-from .plan import Outage, Plan, Run
+from .checking import checked
+from .plan import Book, Outage, Plan, Run
 from .planner import Planner
 from .repair import Repair, agree_from
 
@@ -40,9 +43,16 @@ class Rescheduled(NamedTuple):
         return self.match_up or self.full
 
 
-def _check(
-    book: OrderBook, outages: list[Outage], late: Mapping[str, int], now: int | None
-) -> None:
+class Mended(NamedTuple):
+    """The runs that each way of rescheduling gives."""
+
+    match_up: tuple[Any, ...] | None
+    right_shift: tuple[Any, ...]
+    full: tuple[Any, ...]
+    stuck: list[str]
+
+
+def _check(book: Book, outages: list[Outage], late: Mapping[str, int], now: int | None) -> None:
     machines, jobs = [m.name for m in book.machines], [job.name for job in book.jobs]
     if len(outages) > MAX_OUTAGES:
         raise InputError(f"{len(outages):,} outages are past the limit of {MAX_OUTAGES:,}")
@@ -65,7 +75,7 @@ def _check(
 
 def _updated_book(
     plan: Plan, outages: list[Outage], late: Mapping[str, int], now: int | None
-) -> OrderBook:
+) -> Book:
     """Move releases: late orders' to their arrival, and rush orders' out of the past."""
     missed = (plan.by_job[name][0].start for name in late if name in plan.by_job)
     first_event = min([*missed, *(outage.start for outage in outages)], default=0)
@@ -78,7 +88,7 @@ def _updated_book(
     return plan.book.model_copy(update={"jobs": tuple(jobs)})
 
 
-def _mend(repair: Repair, book: OrderBook) -> tuple[list[Run] | None, list[Run], list[Run]]:
+def _mend(repair: Repair, book: Book) -> tuple[list[Run] | None, list[Run], list[Run]]:
     """Return one machine's match-up, right-shift and full re-plan."""
     old, shifted = Plan(book, tuple(repair.old_runs)), repair.right_shift()
 
@@ -96,6 +106,31 @@ def _mend(repair: Repair, book: OrderBook) -> tuple[list[Run] | None, list[Run],
     return matched, shifted, min(known, repair.replan(known), key=merit)
 
 
+class Rescheduler:
+    """Mends each disturbed machine by itself. A model with a folder here has its own way."""
+
+    def __init__(self, planner: Planner) -> None:
+        self.planner = planner
+
+    def mend(self, old: Plan, now: int | None) -> Mended:
+        book = self.planner.book
+        jobs: dict[str, dict[str, Job]] = {machine.name: {} for machine in book.machines}
+        for job in book.jobs:
+            jobs[job.machine][job.name] = job
+        mended = []
+        with progress("Rescheduling", len(jobs)) as update:
+            for done, machine in enumerate(jobs):
+                update(done, machine)
+                repair = Repair(self.planner, old, machine, jobs[machine], now)
+                mended.append(_mend(repair, book) if repair.disturbed else (repair.old_runs,) * 3)
+        matched, shifted, full = (
+            tuple(run for runs in method for run in runs or ())
+            for method in zip(*mended, strict=True)
+        )
+        stuck = [machine for machine, runs in zip(jobs, mended, strict=True) if runs[0] is None]
+        return Mended(None if stuck else matched, right_shift=shifted, full=full, stuck=stuck)
+
+
 def reschedule_plan(
     plan: Plan,
     outages: Iterable[tuple[str, int, int]] = (),
@@ -104,7 +139,7 @@ def reschedule_plan(
     seed: int = 0,
     effort: float = 1.0,
 ) -> Rescheduled:
-    """Mend a plan. A machine on which the plan still holds is left alone by all three methods.
+    """Mend a plan. Without routes, a machine on which the plan still holds is left alone.
 
     Parameters
     ----------
@@ -124,29 +159,21 @@ def reschedule_plan(
     outages, late = [Outage(*outage) for outage in outages], late or {}
     _check(plan.book, outages, late, now)
     book = _updated_book(plan, outages, late, now)
-    planner = Planner(book, seed, effort)
-    old = replace(plan, book=book, outages=(*plan.outages, *outages))
-    jobs: dict[str, dict[str, Job]] = {machine.name: {} for machine in book.machines}
-    for job in book.jobs:
-        jobs[job.machine][job.name] = job
+    old = Plan(book, plan.runs, outages=(*plan.outages, *outages))
+    mended = own_class(book.model, Rescheduler)(Planner(book, seed, effort)).mend(old, now)
 
-    mended, stuck = [], []
-    with progress("Rescheduling", len(jobs)) as update:
-        for done, machine in enumerate(jobs):
-            update(done, machine)
-            repair = Repair(planner, old, machine, jobs[machine], now)
-            mended.append(_mend(repair, book) if repair.disturbed else (repair.old_runs,) * 3)
-            if mended[-1][0] is None:
-                stuck.append(machine)
-
-    def outcome(method: int) -> Outcome:
-        new = replace(old, runs=tuple(run for runs in mended for run in runs[method] or ()))
-        time = max(agree_from(old.by_machine[name], new.by_machine[name]) for name in jobs)
+    def outcome(runs: tuple[Any, ...]) -> Outcome:
+        new = checked(replace(old, runs=runs))
+        time = max(agree_from(own, new.by_machine[name]) for name, own in old.by_machine.items())
         if time > old.makespan:
             return Outcome(plan=new, moved=new.moved_from(old), match_up_time=None)
         # Where nothing had to change, the plan is rejoined as soon as the machines are back.
         time = time or max((outage.end for outage in outages), default=now or 0)
         return Outcome(plan=new, moved=new.moved_from(old), match_up_time=time)
 
-    match_up = None if stuck else outcome(0)
-    return Rescheduled(match_up=match_up, right_shift=outcome(1), full=outcome(2), stuck=stuck)
+    return Rescheduled(
+        match_up=None if mended.match_up is None else outcome(mended.match_up),
+        right_shift=outcome(mended.right_shift),
+        full=outcome(mended.full),
+        stuck=mended.stuck,
+    )

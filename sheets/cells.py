@@ -94,12 +94,14 @@ def _spell_clock(match: re.Match[str]) -> str:
     return f"{match[1]} h {match[2]} min {round(float(match[3] or 0))} s"
 
 
-def parse_clock(text: str) -> timedelta | None:
-    """Read a time of day, such as ``14:30`` or ``2 pm``."""
+def parse_clock(text: str, dotted: bool = False) -> timedelta | None:
+    """Read a time of day, such as ``14:30`` or ``2 pm``, and ``14.30`` if it may be `dotted`."""
     text = re.sub(r"^(1899-12-3[01]|1900-01-01) ", "", plain(text))  # a workbook's day zero
     form = r"(\d\d?)(?:[:.h]([0-5]\d))?(?::([0-5]\d)(?:\.\d+)?)? ?(?:([ap])\.?m\.?|uhr|h)?"
     match = re.fullmatch(form, text)
-    if not match or not (match[4] or ":" in text) or int(match[1]) > (12 if match[4] else 24):
+    if not match or int(match[1]) > (12 if match[4] else 24):
+        return None
+    if not (match[4] or ":" in text or (dotted and match[2])):
         return None
     hours = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
     return timedelta(hours=hours, minutes=int(match[2] or 0), seconds=int(match[3] or 0))
@@ -121,6 +123,9 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
         year = part["y"] + 2000 * (part["y"] < 100)
         text = f"{year:04}-{part['m']:02}-{part['d']:02} " + text.replace(match[0], "").strip(", ")
     text = re.sub(r"^(\d{4}) ?[./年-] ?(\d\d?) ?[./月-] ?(\d\d?)[.日]?", _spell_date, text).strip()
+    text = re.sub(r"(?<=[ T])(\d\d?)[.H]([0-5]\d)(?:\.([0-5]\d))?(?![\d.:])", _spell_time, text)
+    # dateutil reads UTC+1 as POSIX does, an hour behind.
+    text = re.sub(r" ?\(?(?:UTC|GMT) ?([+-])(\d\d?):?([0-5]\d)?\)?$", _spell_offset, text)
     text, midnight = re.subn(r"(?<=[ T])24:00(:00)?$", "00:00", text)
     try:
         if re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}($|T)", text):
@@ -135,7 +140,10 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # a time zone that is not understood
             # What differs under two defaults was not in the text.
-            one, other = (dates.parse(text, default=datetime(2000 + k, k, k)) for k in (1, 3))
+            one, other = (
+                dates.parse(text, default=datetime(2000 + k, k, k), yearfirst=order == "ymd")
+                for k in (1, 3)
+            )
         return one + midnight * DAY if one == other else None
     except (ValueError, ArithmeticError, Warning):
         return None
@@ -143,6 +151,14 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
 
 def _spell_date(match: re.Match[str]) -> str:
     return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}"
+
+
+def _spell_time(match: re.Match[str]) -> str:
+    return f"{int(match[1]):02}:{match[2]}:{match[3] or '00'}"
+
+
+def _spell_offset(match: re.Match[str]) -> str:
+    return f"{match[1]}{int(match[2]):02}:{match[3] or '00'}"
 
 
 def show_length(length: timedelta) -> str:

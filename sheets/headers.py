@@ -13,23 +13,34 @@ from .cells import UNITS
 class Role(NamedTuple):
     """What a column can be. Its patterns match whole headers as `words` writes them."""
 
-    kind: str  # "name", "number", "length" or "moment"
+    kind: str  # "name", "word", "number", "amount" (in any unit), "length" or "moment"
     likely: str
     possible: str = "(?!)"  # taken only where no header is likely
     with_unit: str | None = None  # a possible header that counts only if it names a unit of time
     required: bool = False
+    last_resort: str = "(?!)"  # taken only where no header is possible
+    # These two are searched for in the header as `spaced` writes it.
+    marked: str = "(?!)"  # makes it likely
+    unless: str = "(?!)"  # rules it out
 
 
 Roles = Mapping[str, Role]
 
+_MASSLESS = "number", "length", "moment"
 _MASS = re.compile(r"\b(kg|g|t|lbs?|oz|tons?|tonnes?|mm|cm)\b")
+
+
+def spaced(header: str) -> str:
+    """Write a header in lower case, with spaces between its words, and keep its signs."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold()
 
 
 @lru_cache(maxsize=4096)
 def fold(header: str) -> str:
     """Write a header in lower-case words without accents or punctuation."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    letters = (c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    letters = (
+        c for c in unicodedata.normalize("NFKD", spaced(header)) if not unicodedata.combining(c)
+    )
     return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
 
 
@@ -48,15 +59,19 @@ def words(header: str) -> str:
     return re.sub(rf"(^| )(in )?({unit})$|^(hours|minutes|days) ", "", folded)
 
 
-def rank(header: str, name: str, role: Role) -> int:
+def rank(header: str, name: str, role: Role) -> float:
     """Say how well a header fits a role, from 0 (not at all) to 3 (its very name)."""
-    if len(header) > 80 or (role.kind != "name" and _MASS.search(fold(header))):
+    if len(header) > 80 or (role.kind in _MASSLESS and _MASS.search(fold(header))):
         return 0
-    if fold(header) == name:
+    if re.search(role.unless, spaced(header)):
+        return 0
+    if fold(header) == name.replace("_", " "):
         return 3
     text, unit = words(header), unit_of(header)
     if (role.kind == "name" and unit) or not (text or unit):
         return 0
-    if re.fullmatch(role.likely, text):
+    if re.fullmatch(role.likely, text) or re.search(role.marked, spaced(header)):
         return 2
-    return int(bool(re.fullmatch(role.possible, text)) and (text != role.with_unit or bool(unit)))
+    if re.fullmatch(role.possible, text) and (text != role.with_unit or unit):
+        return 1
+    return 0.5 * bool(re.fullmatch(role.last_resort, text))

@@ -31,6 +31,13 @@ def _pairs(given: Any) -> Any:
     return {role.strip().lower(): header.strip().strip('"') for role, header in pairs}
 
 
+def _words(given: Any) -> Any:
+    return (
+        tuple(filter(None, map(str.strip, given.split(";")))) if isinstance(given, str) else given
+    )
+
+
+Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
 Length = Annotated[timedelta, BeforeValidator(_length)]
 
 
@@ -38,6 +45,7 @@ class FileOptions(Record):
     """How to read any table."""
 
     columns: Annotated[dict[str, str], BeforeValidator(_pairs)] = Field(default_factory=dict)
+    ignore: Words = ()
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None

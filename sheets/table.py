@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,11 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt)")
 
 @dataclass
 class Columns:
-    """The cells of each role that has a column, and where they came from."""
+    """The cells of each role that has a column, and where they came from.
+
+    A role whose columns are added has the further ones under its name with ``+``, ``++`` and so on.
+    `unused` holds the cells of all other columns, by header.
+    """
 
     source: str
     roles: Roles
@@ -29,6 +33,28 @@ class Columns:
     cells: dict[str, list[str]]
     delimiter: str | None
     notes: list[str]
+    unused: dict[str, list[str]] = field(default_factory=dict)
+
+    def keep(self, indices: list[int]) -> None:
+        """Drop all rows but these."""
+        self.numbers = [self.numbers[k] for k in indices]
+        for columns in (self.cells, self.unused):
+            columns |= {name: [cells[k] for k in indices] for name, cells in columns.items()}
+
+    def release(self, role: str) -> None:
+        """Count a role's column among the unused."""
+        self.unused[self.headers.pop(role)] = self.cells.pop(role)
+
+    def adopt(self, role: str, header: str) -> None:
+        """Give an unused column a role."""
+        self.headers[role], self.cells[role] = header, self.unused.pop(header)
+
+    def account(self) -> list[str]:
+        """Say which columns were used, and then give the notes."""
+        used = ", ".join(f"{role} = {quote(header)}" for role, header in self.headers.items())
+        unused = [f"Columns not used: {', '.join(map(quote, self.unused))}."] * bool(self.unused)
+        first = sum(note.startswith(("Not UTF-8", "Read the sheet")) for note in self.notes)
+        return [*self.notes[:first], f"Columns: {used}.", *unused, *self.notes[first:]]
 
     def error(self, role: str, index: int, problem: str) -> InputError:
         """Word an error about one cell."""
@@ -56,13 +82,13 @@ class _Header(NamedTuple):
 
 
 def _named(header: list[str], wanted: str) -> list[int]:
-    """Find the columns that ``--column`` names: one, or a date and a time joined by ``+``."""
+    """Find the columns that ``--column`` names: one, or several joined by ``+``."""
     for same in (str, fold):
         key = same(wanted)
         if key and (found := [k for k, cell in enumerate(header) if same(cell) == key]):
             return found[:1]
-    halves = [_named(header, half) for half in wanted.split("+")] if wanted.count("+") == 1 else []
-    return halves[0] + halves[1] if halves and all(halves) else []
+    terms = [_named(header, term) for term in wanted.split("+")] if "+" in wanted else []
+    return [term[0] for term in terms] if all(terms) else []
 
 
 def _find_header(sheet: Sheet, roles: Roles, named: dict[str, str]) -> _Header | None:
@@ -125,9 +151,9 @@ def _choose_sheet(path: Path, roles: Roles, options: FileOptions, notes: list[st
     return best
 
 
-def _holds_clocks(rows: list[Row], column: int) -> bool:
+def _holds_clocks(rows: list[Row], column: int, dotted: bool = False) -> bool:
     cells = [row[column] for _, row in rows[:200] if plain(row[column]) not in BLANKS]
-    return 2 * sum(parse_clock(cell) is not None for cell in cells) > len(cells)
+    return 2 * sum(parse_clock(cell, dotted) is not None for cell in cells) > len(cells)
 
 
 def _with_partner(header: list[str], rows: list[Row], column: int, taken: set[int]) -> list[int]:
@@ -137,10 +163,12 @@ def _with_partner(header: list[str], rows: list[Row], column: int, taken: set[in
         days = [k for k, cell in enumerate(header) if fold(cell) in ("date", "day", "datum")]
         before = [k for k in days if k < column]
         return (before[-1:] or days[:1]) + [column]
-    if after < len(header) and after not in taken and _holds_clocks(rows, after):
-        stem = fold(header[column]).split()[:1]
-        rest = " ".join(word for word in fold(header[after]).split() if word not in stem)
-        if re.fullmatch(r"(time|at|hour|uhrzeit|zeit|heure|hora|)( \d)?", rest):
+    if after < len(header) and after not in taken:
+        stem, named = fold(header[column]).split()[:1], fold(header[after]).split()
+        rest = " ".join(word for word in named if word not in stem)
+        is_time = re.fullmatch(r"(time|at|hour|uhrzeit|zeit|heure|hora|)( \d)?", rest)
+        # Under a plain "Time", 1.30 may be a length.
+        if is_time and _holds_clocks(rows, after, dotted=named not in (["time"], ["zeit"], [])):
             return [column, after]
     return [column]
 
@@ -164,9 +192,9 @@ def _assign(
             chosen[name] = [k for k, value in enumerate(ranks) if value == max(ranks) > 0]
         if role.kind == "moment" and chosen[name] and "+" not in named.get(name, ""):
             alike = sorted({*chosen[name], *(k for k, value in enumerate(ranks) if value > 1)})
-            alike.sort(key=lambda k: _holds_clocks(rows, k))
+            alike.sort(key=lambda k: _holds_clocks(rows, k, dotted=True))
             stems = {words(header[k])[:3] for k in alike}
-            if [_holds_clocks(rows, k) for k in alike] == [False, True] and len(stems) == 1:
+            if [_holds_clocks(rows, k, True) for k in alike] == [False, True] and len(stems) == 1:
                 chosen[name] = alike
                 continue
             if len(chosen[name]) == 1:
@@ -201,6 +229,28 @@ def _is_remark(cells: list[str]) -> bool:
     return ruled or (len(filled) == 1 and bool(re.match(r"#\D|//|\S+ \S+ ", filled[0])))
 
 
+def _without(source: str, header: list[str], ignored: tuple[str, ...]) -> list[str]:
+    """Blank the headers that ``--ignore`` names."""
+    for wanted in ignored:
+        if not any(fold(cell) == fold(wanted) for cell in header if cell):
+            hint = suggest(wanted, filter(None, header))
+            raise InputError(f"{source}: --ignore: no column is {quote(wanted)}; {hint}")
+    return ["" if fold(cell) in map(fold, ignored) else cell for cell in header]
+
+
+def _split_sums(source: str, chosen: dict[str, list[int]], roles: Roles) -> dict[str, list[int]]:
+    """Keep the columns apart that are to be added, and not joined as text."""
+    split = {}
+    for name, columns in chosen.items():
+        if roles[name].kind in ("number", "amount", "length"):
+            split |= {name + "+" * k: [column] for k, column in enumerate(columns)}
+        elif roles[name].kind == "moment" and len(columns) > 2:
+            raise InputError(f"{source}: --column {name}: joins a date and a time, and no more")
+        else:
+            split[name] = columns
+    return split
+
+
 def read_table(path: Path, roles: Roles, options: FileOptions, max_rows: int) -> Columns:
     """Read the columns that `roles` describes. Every row that is left out gets a note."""
     notes: list[str] = []
@@ -222,7 +272,8 @@ def read_table(path: Path, roles: Roles, options: FileOptions, max_rows: int) ->
             cells[:] = [" ".join(cells)]
         cells += [""] * (width - len(cells))
     header += [""] * (width - len(header))
-    chosen = _assign(source, header, rows, roles, options.columns)
+    shown = _without(source, header, options.ignore)
+    chosen = _assign(source, shown, rows, roles, options.columns)
     for name, role in roles.items():
         if role.required and name not in chosen:
             listed = ", ".join(quote(cell) for cell in header[:30] if cell)
@@ -252,13 +303,15 @@ def read_table(path: Path, roles: Roles, options: FileOptions, max_rows: int) ->
     if not kept:
         raise InputError(f"{source}: holds no rows below the header in row {number}")
 
+    chosen = _split_sums(source, chosen, roles)
     headers = {name: " + ".join(labels[k] for k in columns) for name, columns in chosen.items()}
     used = {column for columns in chosen.values() for column in columns}
-    notes.append("Columns: " + ", ".join(f"{n} = {quote(h)}" for n, h in headers.items()) + ".")
-    if unused := [quote(cell) for k, cell in enumerate(header) if cell and k not in used]:
-        notes.append(f"Columns not used: {', '.join(unused)}.")
+    unused = [k for k, cell in enumerate(shown) if cell and k not in used]
     notes += [f"Left out {why}: {_list_rows(left)}." for why, left in skipped.items() if left]
-    cells_of = {name: [_join(row, columns) for _, row in kept] for name, columns in chosen.items()}
+    cells_of = {
+        name: [_join(row, columns, roles[name.rstrip("+")].kind) for _, row in kept]
+        for name, columns in chosen.items()
+    }
     numbers = [row_number for row_number, _ in kept]
     return Columns(
         source=source,
@@ -268,14 +321,18 @@ def read_table(path: Path, roles: Roles, options: FileOptions, max_rows: int) ->
         cells=cells_of,
         delimiter=found.sheet.delimiter,
         notes=notes,
+        unused={labels[k]: [row[k] for _, row in kept] for k in unused},
     )
 
 
-def _join(row: list[str], columns: list[int]) -> str:
+def _join(row: list[str], columns: list[int], kind: str) -> str:
     if len(columns) == 1:
         return row[columns[0]]
-    day, time = ("" if plain(row[k]) in BLANKS else row[k] for k in columns)
-    clock = parse_clock(time)
+    filled = ["" if plain(row[k]) in BLANKS else row[k] for k in columns]
+    if kind != "moment":
+        return " ".join(filled).strip()
+    day, time = filled
+    clock = parse_clock(time, dotted=True)
     if day and clock is not None:
         minutes, seconds = divmod(int(clock.total_seconds()), 60)
         day = re.sub(r"[ T]00?:00(:00)?$", "", day)

@@ -2,9 +2,10 @@
 
 import re
 from datetime import datetime, timedelta
+from typing import Any
 
 from ..support.errors import InputError, quote
-from .cells import BLANKS, DAY, date_orders, parse_date, parse_length, parse_number, plain
+from .cells import BLANKS, DAY, Number, date_orders, parse_date, parse_length, parse_number, plain
 from .headers import fold, unit_of
 from .options import FileOptions
 from .table import Columns
@@ -15,6 +16,7 @@ _SERIAL_DAYS = (36_526, 73_051)  # the years 2000 to 2099, as spreadsheets count
 _DAY_ZERO = datetime(1899, 12, 30)
 _EXPECTED = {
     "number": "is not a number",
+    "amount": "is not a number",
     "length": "is not a number or a length of time such as '8 hours'",
     "moment": "is not a number or a date such as '2026-03-02 14:00'",
 }
@@ -50,11 +52,14 @@ class Values:
         self._cells = [
             (role, index, cell)
             for role, cells in table.cells.items()
-            if table.roles[role].kind != "name"
+            if self._kind(role) not in ("name", "word")
             for index, cell in enumerate(cells)
         ]
         self.date_order = options.date_order or self._find_date_order()
         self._decimals = self._find_decimals()
+
+    def _kind(self, role: str) -> str:
+        return self.table.roles[role.rstrip("+")].kind
 
     def _find_date_order(self) -> str | None:
         dated = [(role, index, cell) for role, index, cell in self._cells if date_orders(cell)]
@@ -86,13 +91,15 @@ class Values:
         return list(shown) if len(shown) == 1 else [".", ","]
 
     def _read(self, role: str, index: int) -> Time | None:
-        cell, kind = self.table.cells[role][index], self.table.roles[role].kind
+        cell, kind = self.table.cells[role][index], self._kind(role)
         if cell.isascii() and cell.isdigit() and len(cell) < 8:
             return float(cell)
         if plain(cell) in BLANKS:
             return None
         if kind == "moment" and (date := parse_date(cell, self.date_order or "dmy")):
             return date
+        if kind == "amount":  # as in "100 pcs"
+            cell = cell if isinstance(cell, Number) else re.sub(r"(?<=\d) ?[^\W\d]+\.?$", "", cell)
         readings = [_amount(cell, mark) for mark in self._decimals]
         readings = list(dict.fromkeys(value for value in readings if value is not None))
         if len(readings) > 1 and not (self.table.delimiter == "," and "," not in cell):
@@ -102,21 +109,41 @@ class Values:
                 f"could be {readings[0]} (--decimal point) or {readings[1]} (--decimal comma); "
                 "say which",
             )
-        if not readings or (kind == "number" and isinstance(readings[0], timedelta)):
+        if not readings or (kind in ("number", "amount") and isinstance(readings[0], timedelta)):
             unsaved = "; if it is a formula, save the file from a spreadsheet program"
             raise self.table.error(role, index, _EXPECTED[kind] + unsaved * cell.startswith("="))
         return readings[0]
 
-    def column(self, role: str) -> list[Time | None]:
-        """Read a column, with None for each blank and for a column that is not there."""
+    def column(self, role: str, units: list[timedelta | None] | None = None) -> list[Time | None]:
+        """Read a column, with None for each blank and for a column that is not there.
+
+        `units` holds, row by row, what a plain number counts if the header does not say.
+        """
+        values = self._term(role, units)
+        if f"{role}+" in self.table.cells:
+            return self.added(role, values, f"{role}+", self.column(f"{role}+", units))
+        return values
+
+    def added(self, role: str, first: list[Any], other: str, second: list[Any]) -> list[Any]:
+        """Add two roles' values. A blank counts as 0, unless both are blank."""
+        for index, pair in enumerate(zip(first, second, strict=True)):
+            if all(pair) and isinstance(pair[0], float) != isinstance(pair[1], float):
+                bare = role if isinstance(pair[0], float) else other
+                raise self.table.error(
+                    bare, index, "names no unit, and is added to a time that does; give --unit"
+                )
+        pairs = zip(first, second, strict=True)
+        return [a + b if a and b else a if a or b is None else b for a, b in pairs]
+
+    def _term(self, role: str, units: list[timedelta | None] | None) -> list[Time | None]:
         table = self.table
         if role not in table.cells:
             return [None] * len(table.numbers)
         values = [self._read(role, index) for index in range(len(table.numbers))]
-        kind, header = table.roles[role].kind, table.headers[role]
-        unit = unit_of(header) or self.options.unit
+        kind, header = self._kind(role), table.headers[role]
+        named = unit_of(header)
         numbers = [value for value in values if isinstance(value, float)]
-        if kind == "number" or not numbers:
+        if kind in ("number", "amount") or not numbers:
             return values
         if kind == "moment" and self._are_serial_days(header, numbers):
             table.notes.append(f"Read the numbers in {quote(header)} as a spreadsheet's dates.")
@@ -130,6 +157,7 @@ class Values:
         for index, value in enumerate(values):
             if isinstance(value, float) and dated:
                 raise table.error(role, index, "is a number in a column of dates")
+            unit = named or (units[index] if units else None) or self.options.unit
             if isinstance(value, float) and unit:
                 if abs(value) * unit.total_seconds() > 1e12:
                     raise table.error(role, index, "is too large")

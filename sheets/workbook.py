@@ -61,7 +61,9 @@ def _rows(path: Path, data: bytes, sheet: Any) -> Iterator[Row]:
         xml = zipfile.ZipFile(io.BytesIO(data)).read(sheet._worksheet_path)
         merged = {
             (int(top), column_index_from_string(column.decode()) - 1): int(bottom)
-            for column, top, bottom in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', xml)
+            for column, top, bottom in re.findall(
+                rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"', xml
+            )
         }
         sheet.reset_dimensions()  # some programs state them wrongly, which would cut rows off
         formulas: Iterator[Any] = repeat(())

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -33,6 +34,36 @@ Whole = Annotated[int, BeforeValidator(_number)]
 Cost = Annotated[Real, Field(ge=0, le=1e12)]
 Units = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Amounts(tuple[tuple[str, Any], ...]):
+    """A table from names to whole numbers, as pairs, so that it can be hashed."""
+
+    _value: ClassVar[TypeAdapter[Any]] = TypeAdapter(Units)
+    _expected = "whole numbers from 0 to 10,000"
+
+    @classmethod
+    def parse(cls, given: Any) -> Self:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, Mapping):
+            raise ValueError(f"expected a table from names to {cls._expected}, got {quote(given)}")
+        pairs = []
+        for name, value in given.items():
+            try:
+                pairs.append((str(name), cls._value.validate_python(value)))
+            except ValidationError:
+                raise ValueError(f"expected {cls._expected}, got {name} = {quote(value)}") from None
+        return cls(sorted(pairs))
+
+    @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: Any, handler: GetCoreSchemaHandler
+    ) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            cls.parse,
+            serialization=core_schema.plain_serializer_function_ser_schema(lambda x: dict(x)),
+        )
 
 
 def _outcome(value: Any) -> int:

@@ -10,6 +10,7 @@ from numba.core.caching import FunctionCache
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ALLOCATION: dict[str, Any] = {"_nrt": False}
+_STAGE: dict[str, Any] = {**_OPTIONS, **_NO_ALLOCATION, "no_cpython_wrapper": True}
 
 
 class _OptionalCache(FunctionCache):
@@ -59,8 +60,12 @@ def scan(function: Callable[..., Any]) -> Any:
 
 def stage(function: Callable[..., Any]) -> Any:
     """Compile a part of a `kernel`. Python cannot call it, which saves compiling its wrapper."""
-    options: dict[str, Any] = {**_OPTIONS, **_NO_ALLOCATION, "no_cpython_wrapper": True}
-    return njit(**options)(function)
+    return njit(**_STAGE)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a `stage` into its callers, where passing its many arrays would take most time."""
+    return njit(forceinline=True, **_STAGE)(function)
 
 
 def entry_point(function: Any, *example: Any) -> Callable[..., Any]:

@@ -55,6 +55,7 @@ def test_plans_are_read_and_written_as_they_were(suffix, turnpike, tmp_path):
     orders, plan = FOLDER / "orders.csv", FOLDER / f"plan.{suffix}"
     mended = turnpike("reschedule", orders, "--plan", plan, "--down", "Lathe:2-7", *READING)
     then = stored("rescheduled.json")
+    assert {entry.pop("step") for entry in mended["schedule"]} == {1}  # a key that was added
     assert all(mended[key] == then[key] for key in then.keys() - {"notes"})
     copy = shutil.copy(plan, tmp_path)  # a file with other content would be refused
     assert turnpike("schedule", orders, "--out", copy, *READING)["total_cost"] == 10

@@ -13,13 +13,9 @@ from ..running.stability import Unstable
 
 def book_patience(model: BookModel) -> int:
     """Return the periods after which an order book counts as abandoned."""
-    last_release = max(model.law(i, "release")[0][0] for i in range(model.n_items))
-    last_due = max(job.due or 0 for job in model.instance.jobs)
-    busy = np.bincount(model.machine_of, model.mean_work, model.n_machines)
-    if np.any((model.uptime == 0) & (busy > 0)):
+    if (periods := model.patience()) is None:
         raise Unstable("a machine that has work is never up")
-    repairs = 20 / model.tables.machines["repair"].clip(1e-9).min()
-    return int(max(last_release, last_due) + 10 * (busy / model.uptime.clip(1e-9)).max() + repairs)
+    return periods
 
 
 def _left_undone(model: BookModel, states: np.ndarray, request: np.ndarray) -> str:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...baselines.orders.following import PlanPolicy
+from ...baselines.registry import make_baseline
 from ...envs.orders.model import BookModel
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
@@ -22,7 +22,7 @@ EPISODES = 200  # where machines fail, or the policy is random
 
 @lru_cache(maxsize=4)
 def _plan_costs(model: BookModel, seed: int, episodes: int) -> np.ndarray:
-    return simulate_book(PlanPolicy(model), seed, episodes)
+    return simulate_book(make_baseline("plan", model), seed, episodes)
 
 
 class BookScorer(Scorer):

@@ -20,7 +20,7 @@ from .page import render_plot
 SUFFIXES = (".png", ".svg", ".pdf")
 _SIGNATURE = "turnpike-gym Gantt chart"
 _WIDTH, _LETTER = 11.0, 0.068  # inches of the time axis, and of a letter on a bar
-_ON_TIME, _LATE = "#a6cee3", "#f4a582"
+_ON_TIME, _LATE, _CLOSED = "#a6cee3", "#f4a582", "#eeeeee"
 _ON_BAR = {"in_layout": False, "ha": "center", "va": "center", "size": 7}
 _MOVED = {"edgecolor": "#222222", "linewidth": 1.6}
 _OUTAGE: dict[str, Any] = {
@@ -39,6 +39,7 @@ class Panel(NamedTuple):
     plan: Plan
     moved: Collection[str] = ()
     match_up_time: int | None = None
+    unchanged: Collection[Any] = ()  # runs of the moved jobs that are as they were
 
 
 def _draw(axes: Any, panel: Panel, calendar: Calendar, span: tuple[int, int], row: float) -> None:
@@ -47,11 +48,16 @@ def _draw(axes: Any, panel: Panel, calendar: Calendar, span: tuple[int, int], ro
         return time if date is None else float(dates.date2num(date))
 
     plan, moved, inches = panel.plan, set(panel.moved), _WIDTH / (span[1] - span[0])
+    unchanged, hours = set(panel.unchanged), plan.book.hours
+    closed = (
+        [(at(start), at(end) - at(start)) for start, end in hours.breaks(span[1])] if hours else []
+    )
+    axes.broken_barh(closed, (-0.5, len(plan.by_machine)), facecolor=_CLOSED, zorder=0)
     for line, (machine, runs) in enumerate(plan.by_machine.items()):
         thin = min(0.8, 15 * inches * sum(r.end - r.start for r in runs) / max(len(runs), 1))
         still = {"edgecolor": "white", "linewidth": thin}
         for is_moved, edge in (False, still), (True, _MOVED | {"linewidth": 2 * thin}):
-            shown = [run for run in runs if (run.job in moved) == is_moved]
+            shown = [run for run in runs if (run.job in moved and run not in unchanged) == is_moved]
             bars = [(at(run.start), at(run.end) - at(run.start)) for run in shown]
             colours = [_LATE if run.job in plan.lateness else _ON_TIME for run in shown]
             axes.broken_barh(bars, (line - 0.38, 0.76), facecolors=colours, **edge)
@@ -92,6 +98,8 @@ def _draw_all(figure: Figure, panels: Sequence[Panel], calendar: Calendar, row: 
         key.append(Patch(facecolor="white", label="moved or new", **_MOVED))
     if any(panel.plan.outages for panel in panels):
         key.append(Patch(label="machine down", **_OUTAGE))
+    if panels[0].plan.book.hours:
+        key.append(Patch(color=_CLOSED, label="shop closed"))
     if any(panel.match_up_time is not None for panel in panels):
         key.append(Line2D([], [], label="match-up time", **_MATCH_UP))
     figure.legend(handles=key, loc="outside lower center", ncols=len(key))

@@ -1,48 +1,17 @@
 """The checked field types of a network: tables by name, and demands."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, GetCoreSchemaHandler, TypeAdapter, ValidationError
-from pydantic_core import core_schema
+from pydantic import BeforeValidator, Field, TypeAdapter
 from scipy.special import gammaln
 
 from ...support.errors import quote
-from ...support.fields import Distribution, Real, Units
+from ...support.fields import Amounts, Distribution, Real
 
 MAX_POISSON_MEAN = 1_000
 _POISSON_TAIL = 1e-15  # values that are less likely are left out
-
-
-class Amounts(tuple[tuple[str, Any], ...]):
-    """A table from names to whole numbers, as pairs, so that it can be hashed."""
-
-    _value: ClassVar[TypeAdapter[Any]] = TypeAdapter(Units)
-    _expected = "whole numbers from 0 to 10,000"
-
-    @classmethod
-    def parse(cls, given: Any) -> Self:
-        if isinstance(given, cls):
-            return given
-        if not isinstance(given, Mapping):
-            raise ValueError(f"expected a table from names to {cls._expected}, got {quote(given)}")
-        pairs = []
-        for name, value in given.items():
-            try:
-                pairs.append((str(name), cls._value.validate_python(value)))
-            except ValidationError:
-                raise ValueError(f"expected {cls._expected}, got {name} = {quote(value)}") from None
-        return cls(sorted(pairs))
-
-    @classmethod
-    def __get_pydantic_core_schema__(
-        cls, source: Any, handler: GetCoreSchemaHandler
-    ) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(
-            cls.parse,
-            serialization=core_schema.plain_serializer_function_ser_schema(lambda x: dict(x)),
-        )
 
 
 class Chances(Amounts):

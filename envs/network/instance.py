@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from scipy.sparse.csgraph import connected_components
 
 from ...support.errors import suggest
-from ...support.fields import Name, Real, Record, Units, Whole, refuse_duplicates
+from ...support.fields import Amounts, Name, Real, Record, Units, Whole, refuse_duplicates
 from ..instance import Instance, Reliability
-from .fields import Amounts, Chances, Demand, StockCost
+from .fields import Chances, Demand, StockCost
 
 MAX_ENTRIES = 2_000  # stocks, activities, resources or events
 MAX_OUTCOMES = 200  # of one event

@@ -1,13 +1,11 @@
 """A finite list of jobs, as an instance."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ...support.fields import Cost, Name, Record, Whole
-from ..instance import MAX_ITEMS, MAX_MACHINES, Instance, Machine, check_placed
-
-MAX_TIME = 10_000_000  # below 2**24, so that float32 observations hold every time exactly
+from ..instance import MAX_ITEMS, MAX_MACHINES, MAX_TIME, Instance, Machine, check_placed
 
 
 class Job(Record):
@@ -19,6 +17,11 @@ class Job(Record):
     release: Annotated[Whole, Field(ge=0, le=MAX_TIME)] = 0
     due: Annotated[Whole, Field(ge=-MAX_TIME, le=MAX_TIME)] | None = None
     weight: Cost = 1
+
+    @property
+    def route(self) -> dict[int, dict[str, int]]:
+        """The periods that each step takes on each of its machines, by the step's number."""
+        return {1: {self.machine: self.duration}}
 
 
 class OrderBook(Instance):
@@ -34,6 +37,9 @@ class OrderBook(Instance):
     objective: Literal["classic", "convex"] = "classic"
     machines: Annotated[tuple[Machine, ...], Field(min_length=1, max_length=MAX_MACHINES)]
     jobs: Annotated[tuple[Job, ...], Field(min_length=1, max_length=MAX_ITEMS)]
+
+    hours: ClassVar[None] = None  # its machines work round the clock
+    has_steps: ClassVar = False  # whether plans name the step of each run
 
     @model_validator(mode="after")
     def _cross_references(self) -> Self:

@@ -61,14 +61,28 @@ class BookModel(ShopModel):
     def check_start(self, option: str, position: np.ndarray) -> None:
         raise InputError(f"reset option {option}: an order book starts with all its work to do")
 
+    def patience(self) -> int | None:
+        """Return the periods after which the work counts as abandoned, or None if it must be."""
+        last_date = max(max(job.release, job.due or 0) for job in self.instance.jobs)
+        busy = np.bincount(self.machine_of, self.mean_work, self.n_machines)
+        if np.any((self.uptime == 0) & (busy > 0)):
+            return None
+        repairs = 20 / self.tables.machines["repair"].clip(1e-9).min()
+        return int(last_date + 10 * (busy / self.uptime.clip(1e-9)).max() + repairs)
+
     def warn_of_limits(self) -> None:
-        finish, limit = np.zeros(self.n_machines), KINDS["tardiness"].time_limit or np.inf
+        finish = np.zeros(self.n_machines)
         jobs = zip(self.instance.jobs, self.machine_of, strict=True)
         for job, j in sorted(jobs, key=lambda pair: pair[0].release):
             finish[j] = max(finish[j], job.release) + job.duration / max(self.uptime[j], 1e-9)
-        if finish.max() > 0.8 * limit:
-            warnings.warn(
-                f"this order book takes about {finish.max():,.0f} periods, and gym.make truncates "
-                f"at {limit:,} unless it is given max_episode_steps (-1 for no limit)",
-                stacklevel=2,
-            )
+        warn_of_truncation(finish.max())
+
+
+def warn_of_truncation(periods: float) -> None:
+    """Warn if an order book that takes so long may meet the default time limit."""
+    if periods > 0.8 * (limit := KINDS["tardiness"].time_limit or np.inf):
+        warnings.warn(
+            f"this order book takes about {periods:,.0f} periods, and gym.make truncates "
+            f"at {limit:,} unless it is given max_episode_steps (-1 for no limit)",
+            stacklevel=3,
+        )

@@ -5,16 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..picture import CELL, DOWN_GREY, INK, LATE_RED, LEFT, TOP, WORK_BLUE, Frame, Picture
+from ..picture import CELL, DOWN_GREY, INK, LATE_RED, LEFT, TOP, WORK_BLUE, Frame, Picture, listed
 from .model import ShopModel
 
 _ROWS_SHOWN, _GRID = 60, "#e4e4e4"
-
-
-def _listed(words: list[str], joint: str, most: int | None) -> str:
-    if most is not None and len(words) > most:
-        words = [*words[:most], f"{len(words) - most} more"]
-    return joint.join(words)
 
 
 class ShopPicture(Picture):
@@ -30,12 +24,12 @@ class ShopPicture(Picture):
             facts = [f"{late:g} late"] * int(late > 0) + [f"{-left:g} ahead"] * int(left < 0)
             facts += [f"{left:g} due in {state[model.due_in][i]:g}"] * int(left > 0)
             words += [f"{name} {' and '.join(facts)}"] * bool(facts)
-        return f"period {state[model.phase]:g}: {_listed(words, ', ', most) or 'no open work'}"
+        return f"period {state[model.phase]:g}: {listed(words, ', ', most) or 'no open work'}"
 
     def work(self, work: np.ndarray, most: int | None = None) -> str:
         done = zip(self.model.item_names, work.round(2), strict=True)
         words = [name if x == 1 else f"{x:g} {name}" for name, x in done if x]
-        return _listed(words, " + ", most) or "idle"
+        return listed(words, " + ", most) or "idle"
 
     def _rows(self) -> Iterator[tuple[int, str]]:
         """Yield the items that are shown, each with its label."""

@@ -8,7 +8,7 @@ from contextlib import nullcontext, suppress
 from datetime import datetime
 from typing import Any
 
-from ...envs.orders.instance import OrderBook
+from ...envs.routes.instance import as_job_shop
 from ...sheets.cells import name_key, parse_clock
 from ...sheets.values import Time, parse_time
 from ...support.errors import InputError, quote, suggest
@@ -91,18 +91,26 @@ def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders
             f"--rush: {quote(text)} is neither a file nor a job; {suggest(text, names)}"
         )
     known = {"period": calendar.period, "start": calendar.start, "date_order": orders.date_order}
-    rush = open_orders(
-        text, **(options | known | {"sheet": None, "lowest_priority": orders.lowest_priority})
-    )
+    own = {"sheet": None, "weights": (), "lowest_priority": orders.lowest_priority}
+    rush = open_orders(text, **(options | known | own))
     if rush.calendar.start != calendar.start and calendar.start is None:
         raise InputError(f"{text}: holds dates, so say when time 0 is with --start")
     orders.notes.extend(f"{text}: {note}" for note in rush.notes if note not in orders.notes)
     machines = {name_key(machine.name): machine.name for machine in book.machines}
     if len(machines) == 1:
         machines.setdefault("machine", book.machines[0].name)
-    added = [
-        job.model_copy(update={"machine": machines.get(name_key(job.machine), job.machine)})
-        for job in rush.book.jobs
-    ]
-    joined = validate(OrderBook, dict(book) | {"jobs": (*book.jobs, *added)}, text)
-    return orders._replace(book=joined), [job.name for job in added]
+    both = [book, rush.book]
+    if book.has_steps or rush.book.has_steps:
+        both = [as_job_shop(each) for each in both]
+    added = [_respelled(job.model_dump(), machines) for job in both[1].jobs]
+    joined = validate(type(both[0]), dict(both[0]) | {"jobs": (*both[0].jobs, *added)}, text)
+    return orders._replace(book=joined), [job["name"] for job in added]
+
+
+def _respelled(job: dict[str, Any], machines: dict[str, str]) -> dict[str, Any]:
+    """Spell a new job's machines as the book does."""
+    if "machine" in job:
+        job["machine"] = machines.get(name_key(job["machine"]), job["machine"])
+    for step in job.get("steps", ()):
+        step["durations"] = {machines.get(name_key(m), m): t for m, t in step["durations"].items()}
+    return job

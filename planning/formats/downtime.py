@@ -1,5 +1,6 @@
 """Machines' mean spells up and down, from a log of their stops."""
 
+import math
 import os
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -54,10 +55,27 @@ def _calendar(
     return Calendar(options.period or (None if counted else HOUR), dates[0] if dates else None)
 
 
+def _has_days_only(times: list[Time | None]) -> bool:
+    given = [time for time in times if time is not None]
+    return all(isinstance(x, datetime) and x.time() == datetime.min.time() for x in given)
+
+
+def _one_after_another(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Push back each stop that would overlap the one before it."""
+    placed, free = [], -math.inf
+    for start, end in sorted(spans, key=lambda span: span[0]):
+        placed.append((max(start, free), max(start, free) + end - start))
+        free = placed[-1][1]
+    return placed
+
+
 def _read_stops(
     values: ShopValues, options: LogOptions
 ) -> tuple[dict[str, list[tuple[float, float]]], Calendar]:
+    """Return each machine's stops, in order and without overlaps."""
     table = values.table
+    if "duration" in options.columns and "end" in table.cells.keys() - options.columns.keys():
+        table.release("end")
     if not table.cells.keys() & {"end", "duration"}:
         raise InputError(
             f'{table.source}: found no end or duration column; name one with --column end="HEADER"'
@@ -70,6 +88,9 @@ def _read_stops(
     one_date = day_of[0][:2] == day_of[1][:2] and bool(day_of[0][1])
     stops: dict[str, list[tuple[float, float]]] = {}
     unfinished, empty, overnight = [], [], []
+    if by_day := _has_days_only(times["start"] + times["end"]) and "duration" in table.cells:
+        table.notes.append("The stops have dates but no times, so each counts as one of its own.")
+        columns[1] = [None] * len(table.numbers)
     for index, (name, start, end, length) in enumerate(
         zip(values.machines(), *columns, strict=True)
     ):
@@ -97,6 +118,12 @@ def _read_stops(
         raise TooLargeError(f"{table.source}: more than the limit of {MAX_MACHINES:,} machines")
     if not stops:
         raise InputError(f"{table.source}: no stop has both a start and a later end")
+    for name, spans in stops.items():
+        stops[name] = _one_after_another(spans) if by_day else merge_spans(spans)
+        if len(stops[name]) < len(spans):
+            table.notes.append(
+                f"{name}: merged {len(spans)} stops that overlap or touch into {len(stops[name])}."
+            )
     return stops, calendar
 
 
@@ -125,7 +152,7 @@ def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
         read_table(Path(path).expanduser(), LOG_ROLES, settings, MAX_STOPS), settings
     )
     logged, calendar = _read_stops(values, settings)
-    source, notes = values.table.source, values.table.notes
+    source, notes = values.table.source, values.table.account()
     opens = _bound(settings.start, "--start", values, calendar)
     closes = _bound(settings.end, "--end", values, calendar)
     earliest = min(start for spans in logged.values() for start, _ in spans)
@@ -133,12 +160,7 @@ def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
     if (opens is not None and opens > earliest) or (closes is not None and closes < latest):
         raise InputError(f"{source}: some stops lie outside the time from --start to --end")
     fits = []
-    for name, spans in logged.items():
-        stops = merge_spans(spans)
-        if len(stops) < len(spans):
-            notes.append(
-                f"{name}: merged {len(spans)} stops that overlap or touch into {len(stops)}."
-            )
+    for name, stops in logged.items():
         first = stops[0][0] if opens is None else opens
         last = stops[-1][1] if closes is None else closes
         failures = len(stops) - (first == stops[0][0])

@@ -2,17 +2,26 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from ...envs.instance import Reliability
-from ...sheets.options import FileOptions, Length
-from ...support.fields import Real, Whole
+from ...sheets.options import FileOptions, Length, Words
+from ...support.fields import Cost, Real, Whole
 
 Moment = Annotated[
     str, BeforeValidator(lambda given: str(given) if isinstance(given, date) else given)
 ]
+
+
+def _days(given: Any) -> Any:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return ";".join(map(str, listed))
+
+
+def _numbers(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else str(given).replace(",", " ").split()
 
 
 class TimedOptions(FileOptions):
@@ -37,3 +46,9 @@ class OrderOptions(TimedOptions, Reliability):
     due_time: str | None = None
     jobs: Annotated[Whole, Field(ge=1)] | None = None
     machines: Path | None = None
+    leave_out: Words | None = None  # statuses
+    hours: str | None = None
+    closed: Annotated[Words, BeforeValidator(_days)] = ()
+    due_factor: Annotated[Real, Field(ge=0, le=1e6)] | None = None
+    weights: Annotated[tuple[Cost, ...], BeforeValidator(_numbers)] = ()
+    skip: bool = False

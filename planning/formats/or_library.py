@@ -81,8 +81,14 @@ def read_library(
         )
     notes.append(f"OR-Library instance {number} of {count}, with {size} jobs.")
     first = 3 * size * (number - 1)
+    durations, weights, dues = (numbers[first + k * size :][:size] for k in range(3))
     return [
-        {"name": f"J{k + 1}", "machine": "machine"}
-        | dict(zip(("duration", "weight", "due"), numbers[first + k :: size], strict=False))
+        {
+            "name": f"J{k + 1}",
+            "steps": [{"number": 1, "durations": {"machine": durations[k]}}],
+            "release": 0,
+            "due": dues[k],
+            "weight": weights[k],
+        }
         for k in range(size)
     ]

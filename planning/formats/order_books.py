@@ -1,4 +1,4 @@
-"""From a spreadsheet, a CSV export or an OR-Library file to an order book."""
+"""From a spreadsheet, a CSV export or a research file to an order book."""
 
 import logging
 import math
@@ -11,52 +11,69 @@ from typing import Any, NamedTuple
 
 from ...envs.instance import MAX_ITEMS, Reliability
 from ...envs.orders.instance import MAX_TIME, OrderBook
+from ...envs.routes.instance import MAX_STEPS, JobShop
 from ...sheets.cells import (
     BLANKS,
     DAY,
     HOUR,
     MINUTE,
-    UNITS,
     name_key,
     parse_clock,
-    parse_length,
     plain,
 )
 from ...sheets.headers import unit_of, words
 from ...sheets.table import Columns, read_table
 from ...sheets.values import Time, parse_time
-from ...support.errors import InputError, quote
+from ...support.errors import InputError, TooLargeError, quote
 from ...support.fields import validate
+from ..plan import Book
 from .calendar import Calendar
+from .hours import hours_in_periods, read_closed, read_week, since_monday
+from .job_shop_text import read_job_shop
 from .machines import read_machines
 from .options import OrderOptions
 from .or_library import is_library_file, read_library, split_number
 from .roles import ORDER_ROLES, PRIORITY
+from .routes import gather_jobs, machine_choices, settle_jobs
+from .scrutiny import (
+    adopt_by_content,
+    filled,
+    leave_out,
+    leave_out_finished,
+    question_unused,
+    settle_roles,
+)
 from .values import ShopValues
+from .work import Work
 
 _PERIODS = (DAY, HOUR, *(k * MINUTE for k in (30, 15, 10, 6, 5, 1)))
+_DUE_FACTOR = (
+    "give --due-factor 1.3 to make each job due at 1.3 times its work, or --due-factor 0 for the "
+    "least weighted completion time"
+)
+_SHOWN = {"per_piece": "duration", "rate": "duration"}
 _URGENCY = {"low": 1, "medium": 2, "normal": 2, "high": 3, "urgent": 4, "rush": 4, "critical": 5}
 
 
 class Orders(NamedTuple):
     """An order book, with its calendar and an account of how its file was read."""
 
-    book: OrderBook
+    book: Book
     calendar: Calendar
     notes: list[str]
     date_order: str | None = None
     lowest_priority: float | None = None
 
 
-def _duration_unit(table: Columns, options: OrderOptions) -> timedelta | None:
-    """The unit that durations are written in; hours where they mix units."""
-    if unit := unit_of(table.headers["duration"]) or options.unit:
-        return unit
-    cells = [
-        plain(cell) for cell in table.cells["duration"] if parse_length(cell.replace(",", "."))
-    ]
-    named = {UNITS.get(word, HOUR) for cell in cells for word in re.findall("[a-z]+|:", cell)}
-    return None if not named else named.pop() if len(named) == 1 else HOUR
+class _Found(NamedTuple):
+    """What a file holds. Each job has steps."""
+
+    jobs: list[dict[str, Any]]
+    machines: list[str]
+    calendar: Calendar
+    notes: list[str]
+    date_order: str | None
+    lowest_priority: float | None = None
 
 
 def _start(options: OrderOptions, order: str | None) -> datetime | None:
@@ -68,34 +85,53 @@ def _start(options: OrderOptions, order: str | None) -> datetime | None:
     return start
 
 
+def _fitting_period(unit: timedelta, lengths: list[timedelta], dated: bool) -> timedelta:
+    """Return the longest usual period that divides some lengths."""
+    periods = [p for p in _PERIODS if p <= max(unit, HOUR)] if dated else [unit]
+    fitting = (period for period in periods if not any(length % period for length in lengths))
+    return next(fitting, MINUTE if dated else min(unit, MINUTE))
+
+
 def _calendar(
-    values: ShopValues, times: dict[str, list[Time | None]], options: OrderOptions
+    values: ShopValues, work: Work, times: dict[str, list[Time | None]], options: OrderOptions
 ) -> Calendar:
-    table, period = values.table, options.period
+    table, period, unit = values.table, options.period, work.unit
     start = _start(options, values.date_order)
     dates = [time for time in times["release"] + times["due"] if isinstance(time, datetime)]
     if releases := [time for time in times["release"] if isinstance(time, datetime)]:
         start = start or min(releases, key=lambda time: time.replace(tzinfo=None))
     if start and not start.tzinfo:  # then it is meant in the file's own time zone
         start = start.replace(tzinfo=next((date.tzinfo for date in dates if date.tzinfo), None))
-    unit = _duration_unit(table, options)
-    lengths = [time for time in times["duration"] if isinstance(time, timedelta)]
+    lengths = [time for time in work.times if isinstance(time, timedelta)]
     counted = [role for role, column in times.items() if any(isinstance(t, float) for t in column)]
-    if period is None and unit and dates and not counted:
-        fitting = [p for p in _PERIODS if p <= max(unit, HOUR) and not any(t % p for t in lengths)]
-        period = fitting[0] if fitting else MINUTE
+    if options.hours is not None and start:
+        edges = [edge for span in read_week(options.hours) for edge in span]
+        if unit and unit >= DAY and any(edge % DAY for edge in edges):
+            raise InputError(
+                f"{table.source}: with --hours, a duration in days could count 24 hours or one "
+                "working day; write the durations in hours"
+            )
+        lengths += [edge - since_monday(start) for edge in edges]
+    if period is None and unit and not counted and (dates or work.derived or options.hours):
+        period = _fitting_period(unit, lengths, dated=bool(dates or options.hours))
+    if period is None and "unit" in table.cells and len(set(filled(table.cells["unit"]))) > 1:
+        raise InputError(
+            f"{table.source}: the durations have several units, and "
+            f"{quote(table.headers[counted[0]])} names none; give it as --unit hours"
+        )
     if not dates:  # then "Due (days)" tells the period too
-        unit = unit or unit_of(table.headers["due"]) or unit_of(table.headers.get("release", ""))
+        headers = (table.headers.get(role, "") for role in ("due", "release"))
+        unit = unit or next(filter(None, map(unit_of, headers)), None)
     period = period or unit
     if period is None and (start or dates):
         raise InputError(
-            f"{table.source}: there are dates, but {quote(table.headers['duration'])} names no "
-            f"unit, as in {quote(str(table.cells['duration'][0]))}; give it as --period 1h or "
+            f"{table.source}: there are dates, but {quote(table.headers[work.role])} names no "
+            f"unit, as in {quote(str(table.cells[work.role][0]))}; give it as --period 1h or "
             "--period day"
         )
-    for index, time in enumerate(times["duration"] if period and period < HOUR else ()):
+    for index, time in enumerate(work.times if period and period < HOUR else ()):
         if isinstance(time, float) and not time.is_integer():
-            raise table.error("duration", index, "names no unit; give one, as in --unit hours")
+            raise table.error(work.role, index, "names no unit; give one, as in --unit hours")
     if period and counted:
         listed = ", ".join(quote(table.headers[role]) for role in counted)
         table.notes.append(f"Plain numbers in {listed} count periods; --unit changes that.")
@@ -113,18 +149,19 @@ def _whole(
         index, time = rounded[0]
         table.note(
             [k for k, _ in rounded],
-            f"Rounded {role} {'up' if rounding is math.ceil else 'down'} to whole periods, as "
+            f"Rounded {_SHOWN.get(role, role)} {'up' if rounding is math.ceil else 'down'} to "
+            "whole periods, as "
             f"{quote(str(table.cells[role][index]))} to {rounding(time)} (a shorter --period "
             "rounds less)",
         )
     return [None if time is None else rounding(time) for time in times]
 
 
-def _weights(values: ShopValues, options: OrderOptions) -> tuple[list[float], float | None]:
+def _weights(values: ShopValues, options: OrderOptions) -> tuple[list[Any], float | None]:
     """Return the weights and, if they come from ranks, the least urgent rank."""
     table, lowest = values.table, None
     if "weight" not in table.cells:
-        return [1.0] * len(table.numbers), None
+        return [None] * len(table.numbers), None
     header, cells = table.headers["weight"], [plain(cell) for cell in table.cells["weight"]]
     worded = set(cells) - BLANKS and set(cells) - BLANKS <= _URGENCY.keys()
     if worded:
@@ -151,8 +188,7 @@ def _weights(values: ShopValues, options: OrderOptions) -> tuple[list[float], fl
         lowest = max(numbers) if options.lowest_priority is None else options.lowest_priority
         given = [None if rank is None else max(lowest - rank, 0) + 1 for rank in given]
         table.notes.append(f"Weight is {lowest + 1:g} minus {quote(header)}.")
-    table.note([k for k, weight in enumerate(given) if weight is None], "Took a blank weight as 1")
-    return [1.0 if weight is None else weight for weight in given], lowest
+    return given, lowest
 
 
 def _due_times(table: Columns, dues: list[Time | None], given: str | None) -> list[Time | None]:
@@ -170,37 +206,90 @@ def _due_times(table: Columns, dues: list[Time | None], given: str | None) -> li
     return [due + clock if isinstance(due, datetime) else due for due in dues]
 
 
-def _read_jobs(values: ShopValues, options: OrderOptions) -> tuple[list[dict[str, Any]], Calendar]:
-    table = values.table
-    names, first_row = values.names("job"), {}
-    for index, name in enumerate(names):
-        if first_row.setdefault(name, index) != index:
-            row = table.numbers[first_row[name]]
-            raise table.error("job", index, f"is also in row {row}; each job needs its own name")
-    times = {role: values.column(role) for role in ("duration", "release", "due")}
-    times["due"] = _due_times(table, times["due"], options.due_time)
-    calendar = _calendar(values, times, options)
+def _open_table(file: Path, options: OrderOptions) -> tuple[ShopValues, Work]:
+    """Settle what each column is and which rows are work, and return the time of each."""
+    table = read_table(file, ORDER_ROLES, options, MAX_STEPS)
+    settle_roles(table, options)
+    settle_jobs(table, options)
+    adopt_by_content(table, options)
+    leave_out_finished(table, options)
+    question_unused(table, options)
+    values = ShopValues(table, options)
+    work = Work(values, table.cells["job"], options)
+    leave_out(table, [not time for time in work.times], "taking no time")
+    work.times = list(filter(None, work.times))
+    return values, work
+
+
+def _read_jobs(values: ShopValues, work: Work, options: OrderOptions) -> _Found:
+    table, names = values.table, values.names("job")
+    if len(set(names)) > MAX_ITEMS:
+        raise TooLargeError(f"{table.source}: more than the limit of {MAX_ITEMS:,} jobs")
+    times = {work.role: work.times, "release": values.column("release")}
+    times["due"] = _due_times(table, values.column("due"), options.due_time)
+    calendar = _calendar(values, work, times, options)
     exact = {role: values.periods(role, column, calendar) for role, column in times.items()}
-    for index, duration in enumerate(exact["duration"]):
-        if duration is None or duration <= 0:
-            raise table.error("duration", index, "is not a duration above 0")
     # Each rounding is to the safe side: a plan that is on time in periods is on time in fact.
-    durations = _whole(table, "duration", exact["duration"], math.ceil)
-    releases = _whole(table, "release", exact["release"], math.ceil)
-    dues = _whole(table, "due", exact["due"], math.floor)
-    if "release" in table.cells:
-        early = [k for k, release in enumerate(releases) if release is None or release < 0]
-        table.note(early, "Released at time 0, for a blank or earlier release")
-    table.note([k for k, due in enumerate(dues) if due is None], "No due date, so never late")
-    columns = {
-        "name": names,
-        "machine": values.machines(),
-        "duration": durations,
-        "release": [max(release or 0, 0) for release in releases],
-        "due": dues,
+    columns: dict[str, list[Any]] = {
+        "job": names,
+        "duration": [max(x or 0, 1) for x in _whole(table, work.role, exact[work.role], math.ceil)],
+        "release": _whole(table, "release", exact["release"], math.ceil),
+        "due": _whole(table, "due", exact["due"], math.floor),
     }
-    jobs = [dict(zip(columns, job, strict=True)) for job in zip(*columns.values(), strict=True)]
-    return jobs, calendar
+    if "release" in table.cells:
+        dated = {
+            name
+            for name, x in zip(names, columns["release"], strict=True)
+            if x is not None and x >= 0
+        }
+        early = [k for k, name in enumerate(names) if name not in dated]
+        table.note(early, "Released at time 0, for a blank or earlier release")
+    columns["weight"], lowest = _weights(values, options)
+    choices = machine_choices(table)
+    jobs = gather_jobs(table, choices, columns)
+    if "due" not in table.cells and options.due_factor is None:
+        listed = ", ".join(map(quote, [*table.headers.values(), *table.unused][:30]))
+        raise InputError(
+            f"{table.source}: found no due column among {listed}; name it with "
+            f'--column due="HEADER". If there is none, {_DUE_FACTOR}'
+        )
+    return _Found(
+        jobs=jobs,
+        machines=list(dict.fromkeys(name for own in choices for name in own)),
+        calendar=calendar,
+        notes=table.account(),
+        date_order=values.date_order,
+        lowest_priority=lowest,
+    )
+
+
+def _read_text(file: Path, number: int | None, options: OrderOptions) -> _Found | None:
+    """Read one of the formats of research, if the file is in one."""
+    notes: list[str] = []
+    shop = None if number or options.jobs else read_job_shop(file, options.encoding, notes)
+    if shop is None and (number is not None or is_library_file(file)):
+        shop = read_library(file, number, options.jobs, options.encoding, notes), ["machine"]
+    elif shop is not None and options.due_factor is None:
+        raise InputError(f"{file}: this format has no due dates; {_DUE_FACTOR}")
+    if shop is None:
+        return None
+    calendar = Calendar(options.period, _start(options, options.date_order))
+    return _Found(
+        shop[0], machines=shop[1], calendar=calendar, notes=notes, date_order=options.date_order
+    )
+
+
+def _set_by_options(jobs: list[dict[str, Any]], options: OrderOptions, notes: list[str]) -> None:
+    if options.due_factor is not None:
+        for job in jobs:
+            work = sum(min(step["durations"].values()) for step in job["steps"])
+            job["due"] = job["release"] + math.floor(round(options.due_factor * work, 6))
+        notes.append(f"A job is due {options.due_factor:g} times its least work after its release.")
+    if weights := options.weights:
+        if len(weights) > len(jobs):
+            raise InputError(f"--weights: got {len(weights)} weights for {len(jobs)} jobs")
+        for index, job in enumerate(jobs):
+            job["weight"] = weights[index * len(weights) // len(jobs)]
 
 
 def _machines(
@@ -221,32 +310,46 @@ def _machines(
     return [fitted.get(name_key(name), shared) | {"name": name} for name in names]
 
 
+def _book(found: _Found, options: OrderOptions, source: object) -> Book:
+    """Make a plain order book where that can say it all, and otherwise a job shop."""
+    machines = _machines(found.machines, options, found.calendar, found.notes)
+    fields = {"objective": options.objective, "machines": machines, "jobs": found.jobs}
+    if options.hours is not None or options.closed:
+        week = read_week("daily" if options.hours is None else options.hours)
+        closed = read_closed(options.closed, found.date_order)
+        fields["hours"] = hours_in_periods(week, closed, found.calendar, found.notes)
+    choices = sum(len(step["durations"]) for job in found.jobs for step in job["steps"])
+    if choices == len(found.jobs) and "hours" not in fields and not options.skip:
+        for job in found.jobs:
+            ((job["machine"], job["duration"]),) = job.pop("steps")[0]["durations"].items()
+        return validate(OrderBook, fields, source)
+    if options.objective == "convex":
+        raise InputError(
+            f"{source}: the convex objective allows no routes, choice of machine, hours or skip; "
+            "use the classic one"
+        )
+    return validate(JobShop, fields | {"skip": options.skip}, source)
+
+
 def open_orders(path: str | os.PathLike[str], **options: Any) -> Orders:
     """Read an order book as `read_orders` does, and keep its calendar and the notes."""
     file, number = split_number(Path(path).expanduser())
     settings = validate(OrderOptions, options, path)
-    if number is not None or is_library_file(file):
-        notes: list[str] = []
-        jobs = read_library(file, number, settings.jobs, settings.encoding, notes)
-        order, lowest = settings.date_order, None
-        calendar = Calendar(settings.period, _start(settings, order))
-    else:
-        values = ShopValues(read_table(file, ORDER_ROLES, settings, MAX_ITEMS), settings)
-        jobs, calendar = _read_jobs(values, settings)
-        weights, lowest = _weights(values, settings)
-        jobs = [job | {"weight": weight} for job, weight in zip(jobs, weights, strict=True)]
-        notes, order = values.table.notes, values.date_order
-    names = list(dict.fromkeys(str(job["machine"]) for job in jobs))
-    machines = _machines(names, settings, calendar, notes)
-    fields = {"objective": settings.objective, "machines": machines, "jobs": jobs}
-    book = validate(OrderBook, fields, path)
-    notes += calendar.describe()
-    return Orders(book, calendar=calendar, notes=notes, date_order=order, lowest_priority=lowest)
+    found = _read_text(file, number, settings) or _read_jobs(*_open_table(file, settings), settings)
+    _set_by_options(found.jobs, settings, found.notes)
+    return Orders(
+        _book(found, settings, path),
+        calendar=found.calendar,
+        notes=found.notes + found.calendar.describe(),
+        date_order=found.date_order,
+        lowest_priority=found.lowest_priority,
+    )
 
 
-def read_orders(path: str | os.PathLike[str], **options: Any) -> OrderBook:
-    """Read an order book from CSV, TSV or xlsx, or from an OR-Library file as ``wt40.txt:7``.
+def read_orders(path: str | os.PathLike[str], **options: Any) -> Book:
+    """Read an order book from CSV, TSV or xlsx, a job-shop text file, or as ``wt40.txt:7``.
 
+    With routes, a choice of machine or hours the result is a `JobShop`, and else an `OrderBook`.
     How the file was read is logged; rounding and rows that were left out, as warnings.
 
     Parameters
@@ -255,14 +358,17 @@ def read_orders(path: str | os.PathLike[str], **options: Any) -> OrderBook:
         The file.
     **options
         ``columns``, ``sheet``, ``encoding``, ``decimal``, ``date_order``, ``period``, ``unit``,
-        ``start``, ``due_time``, ``priority``, ``lowest_priority`` and ``jobs`` settle what the
-        file leaves open.
+        ``start``, ``due_time``, ``priority``, ``lowest_priority``, ``jobs``, ``ignore``,
+        ``leave_out``, ``due_factor`` and ``weights`` settle what the file leaves open.
+        ``hours`` and ``closed`` say when the shop works. ``skip`` runs a step to the next decision.
         ``objective`` is ``"classic"`` or ``"convex"``. ``availability``, ``mean_up`` with
         ``mean_down``, or ``machines`` (a file from ``turnpike fit``) make machines fail at random.
     """
     orders = open_orders(path, **options)
     for note in orders.notes:
-        lossy = note.startswith(("Left out as a", "Rounded", "Not "))
+        lossy = note.startswith(
+            ("Left out as a", "Left out as fin", "Left out as tak", "Rounded", "Not ")
+        )
         logging.getLogger(__name__).log(
             logging.WARNING if lossy else logging.INFO, "%s: %s", path, note
         )

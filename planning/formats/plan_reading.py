@@ -3,24 +3,24 @@
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from ...envs.orders.instance import OrderBook
 from ...sheets.cells import name_key
 from ...sheets.rows import MAX_FILE_BYTES, clean, defused
 from ...sheets.table import read_table
 from ...support.errors import InputError, quote, suggest
 from ...support.fields import Whole, validate
 from ...support.files import read_document
-from ..plan import Outage, Plan, Run, join_runs
+from ..checking import Checker, Row
+from ..plan import Book, Plan, Run, StepRun, join_runs
 from .calendar import Calendar
 from .options import TimedOptions
 from .plan_writing import calendar_fields
 from .roles import PLAN_ROLES
+from .routes import step_number
 from .values import ShopValues
 
 MAX_RUNS = 100_000
@@ -31,21 +31,17 @@ class _Entry(BaseModel):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     job: str
+    step: Whole | None = None
     machine: str | None = None
     start: Whole
     end: Whole | None = None
 
 
 class _Document(BaseModel):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     period: str | None = None
     time_zero: str | None = None
     schedule: list[_Entry]
-
-
-class _Row(NamedTuple):
-    where: str
-    run: Run
 
 
 def _json_entries(path: Path, calendar: Calendar) -> list[tuple[str, _Entry]]:
@@ -66,8 +62,10 @@ def _table_entries(
     settings = validate(TimedOptions, options | {"start": calendar.start}, path)
     values = ShopValues(table := read_table(path, PLAN_ROLES, settings, MAX_RUNS), settings)
     for index, version in enumerate(values.column("plan_format")):
-        if version not in (None, 1):
-            raise table.error("plan_format", index, "is not format 1, which this version reads")
+        if version not in (None, 1, 2):
+            raise table.error(
+                "plan_format", index, "is not format 1 or 2, which this version reads"
+            )
     times: dict[str, list[Any]] = {}
     for role in ("start", "end"):
         times[role] = values.periods(role, values.column(role), calendar)
@@ -75,11 +73,12 @@ def _table_entries(
             if (role == "start" and time is None) or (time and (time % 1 or time > MAX_PLAN_TIME)):
                 raise table.error(role, index, "is not the start of a period")
     machines = table.cells.get("machine", [""] * len(table.numbers))
-    notes += [note for note in table.notes if not note.startswith("Columns")]
-    rows = zip(table.numbers, table.cells["job"], machines, *times.values(), strict=True)
+    notes += table.notes
+    steps = [step_number(cell) for cell in table.cells.get("step", [""] * len(table.numbers))]
+    columns = {"job": table.cells["job"], "step": steps, "machine": machines, **times}
     return [
-        (f"row {number}", _Entry.model_construct(job=job, machine=machine, start=start, end=end))
-        for number, job, machine, start, end in rows
+        (f"row {number}", _Entry.model_construct(**{key: own[k] for key, own in columns.items()}))
+        for k, number in enumerate(table.numbers)
     ]
 
 
@@ -92,62 +91,55 @@ def _spellings(names: Iterable[str]) -> dict[str, str]:
     return known
 
 
-def _rows(path: Path, entries: list[tuple[str, _Entry]], book: OrderBook) -> list[_Row]:
-    jobs = {job.name: job for job in book.jobs}
-    job_names, machine_names = _spellings(jobs), _spellings(m.name for m in book.machines)
+def _step_of(
+    route: dict[int, dict[str, int]], given: int | None, machine: str | None
+) -> int | None:
+    """A step that is not named is the only one that the machine can do."""
+    if given is not None and len(route) > 1:
+        return given if given in route else None
+    fitting = [number for number, durations in route.items() if machine in durations]
+    return next(iter(route)) if len(route) == 1 else fitting[0] if len(fitting) == 1 else None
+
+
+def _rows(path: Path, entries: list[tuple[str, _Entry]], book: Book) -> list[Row]:
+    routes = {job.name: job.route for job in book.jobs}
+    job_names, machine_names = _spellings(routes), _spellings(m.name for m in book.machines)
     rows = []
     for where, entry in entries:
         name = job_names.get(entry.job) or job_names.get(name_key(clean(entry.job)))
         if name is None:
             raise InputError(
                 f"{path}: {where}: the order book has no job {quote(entry.job)}; "
-                f"{suggest(entry.job, jobs)}"
+                f"{suggest(entry.job, routes)}"
             )
-        job, start, given = jobs[name], int(entry.start), entry.machine or jobs[name].machine
-        end = start + job.duration if entry.end is None else int(entry.end)
-        problem = None
-        if (machine_names.get(given) or machine_names.get(name_key(clean(given)))) != job.machine:
-            problem = f"is on {quote(given)}, but the order book has it on {quote(job.machine)}"
-        elif not start < end <= MAX_PLAN_TIME:
-            problem = f"cannot run from period {start} to {end}"
-        elif start < job.release:
-            problem = f"starts in period {start}, before its release in period {job.release}"
-        if problem:
-            raise InputError(f"{path}: {where}: {quote(name)} {problem}")
-        rows.append(_Row(where, Run(name, job.machine, start, end)))
+        given = entry.machine or ""
+        machine = machine_names.get(given) or machine_names.get(name_key(clean(given))) or given
+        if (step := _step_of(routes[name], entry.step, machine)) is None:
+            steps = ", ".join(map(str, list(routes[name])[:12]))
+            raise InputError(f"{path}: {where}: names none of the steps {steps} of {quote(name)}")
+        durations, start = routes[name][step], int(entry.start)
+        if not machine and len(durations) > 1:
+            raise InputError(
+                f"{path}: {where}: {quote(name)} has a choice of machine, and names none"
+            )
+        machine = machine or next(iter(durations))
+        end = start + durations.get(machine, 1) if entry.end is None else int(entry.end)
+        if end > MAX_PLAN_TIME or (entry.end is None and book.hours):
+            raise InputError(
+                f"{path}: {where}: {quote(name)} needs an end before period {MAX_PLAN_TIME:,}"
+            )
+        run = (
+            StepRun(name, step, machine, start, end)
+            if book.has_steps
+            else Run(name, machine, start, end)
+        )
+        rows.append(Row(where, run))
     return rows
-
-
-def _check_machine(
-    path: Path, rows: list[_Row], whole_jobs: bool, calendar: Calendar
-) -> list[Outage]:
-    """Refuse clashes on one machine, and return the outages that its interrupted jobs imply."""
-
-    def show(row: _Row) -> str:
-        times = " to ".join(calendar.show(time) for time in (row.run.start, row.run.end))
-        return f"{quote(row.run.job)} ({row.where}, {times})"
-
-    outages, begun = [], {}
-    for before, after in pairwise(rows):
-        machine = after.run.machine
-        if after.run.start < before.run.end:
-            raise InputError(
-                f"{path}: {show(before)} and {show(after)} overlap on {quote(machine)}"
-            )
-        if whole_jobs and after.run.job == before.run.job and before.run.end < after.run.start:
-            outages.append(Outage(machine, before.run.end, after.run.start))
-        elif whole_jobs and after.run.job in begun and after.run.job != before.run.job:
-            raise InputError(
-                f"{path}: {show(before)} interrupts {show(after)} on {quote(machine)}; under the "
-                "classic objective only an outage interrupts a job"
-            )
-        begun[before.run.job] = before
-    return outages
 
 
 def read_plan(
     path: str | os.PathLike[str],
-    book: OrderBook,
+    book: Book,
     calendar: Calendar | None = None,
     rush: Collection[str] = (),
     notes: list[str] | None = None,
@@ -173,25 +165,16 @@ def read_plan(
         entries = _json_entries(path, calendar)
     else:
         entries = _table_entries(path, calendar, options, [] if notes is None else notes)
-    by_machine: dict[str, list[_Row]] = {machine.name: [] for machine in book.machines}
-    by_job: dict[str, list[_Row]] = {job.name: [] for job in book.jobs}
-    for row in sorted(_rows(path, entries, book), key=lambda row: row.run.start):
-        by_machine[row.run.machine].append(row)
-        by_job[row.run.job].append(row)
-    runs, outages = [], []
-    for rows in by_machine.values():
-        outages += _check_machine(path, rows, book.objective == "classic", calendar)
-        runs += join_runs(row.run for row in rows)
-    for job in book.jobs:
-        rows = by_job[job.name]
-        if not rows and job.name not in rush:
-            raise InputError(
-                f"{path}: the job {quote(job.name)} is missing; if it is a new order, "
-                f"give --rush {quote(job.name)}"
-            )
-        if rows and (work := sum(row.run.end - row.run.start for row in rows)) != job.duration:
-            raise InputError(
-                f"{path}: {', '.join(row.where for row in rows[:8])}: {quote(job.name)} runs for "
-                f"{work} periods, but its duration is {job.duration}"
-            )
-    return Plan(book, tuple(runs), tuple(outages))
+    rows, checker = _rows(path, entries, book), Checker(book, calendar.show)
+    for fault in checker.faults(rows):
+        raise InputError(f"{path}: {fault}")
+    planned = {row.run.job for row in rows}
+    for job in (job for job in book.jobs if job.name not in planned and job.name not in rush):
+        raise InputError(
+            f"{path}: the job {quote(job.name)} is missing; if it is a new order, "
+            f"give --rush {quote(job.name)}"
+        )
+    unsorted = Plan(book, tuple(row.run for row in rows))
+    by_machine = [join_runs(runs) for runs in unsorted.by_machine.values()]
+    outages = (outage for runs in by_machine for outage in checker.stops(runs))
+    return Plan(book, tuple(run for runs in by_machine for run in runs), tuple(outages))

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from ..plan import Plan
 from .calendar import Calendar
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
-_HEADER = ("job", "machine", "start", "end", "due", "periods_late", "plan_format")
 
 
 def calendar_fields(calendar: Calendar) -> dict[str, str | None]:
@@ -26,10 +26,15 @@ def calendar_fields(calendar: Calendar) -> dict[str, str | None]:
     }
 
 
+def plan_format(plan: Plan) -> int:
+    """Format 2 adds the step. A plan that needs none stays in format 1."""
+    return 2 if plan.book.has_steps else 1
+
+
 def plan_record(plan: Plan, calendar: Calendar) -> dict[str, Any]:
     """Return a plan as JSON-compatible data, with times in periods."""
     return {
-        "format": 1,
+        "format": plan_format(plan),
         "objective": plan.book.objective,
         "total_cost": plan.total_cost,
         "late_jobs": len(plan.lateness),
@@ -39,19 +44,41 @@ def plan_record(plan: Plan, calendar: Calendar) -> dict[str, Any]:
     }
 
 
-def plan_rows(plan: Plan) -> list[tuple[Any, ...]]:
-    """List each run with its job's due time and the periods by which the job is late."""
-    due = {job.name: job.due for job in plan.book.jobs}
-    return [(*run, due[run.job], plan.lateness.get(run.job, 0)) for run in plan.runs]
+def shown_record(plan: Plan, calendar: Calendar) -> dict[str, Any]:
+    """Return a plan's record as the commands print it, with a step in every entry."""
+    schedule = [{"job": run.job, "step": run.step} | run._asdict() for run in plan.runs]
+    return plan_record(plan, calendar) | {"schedule": schedule}
+
+
+def plan_table(
+    plan: Plan, time: Callable[[int], Any], name: Callable[[str], str] = str
+) -> tuple[list[str], list[list[Any]]]:
+    """Return a header, and each run with its job's due time and the periods by which that is late.
+
+    `time` and `name` write times and names.
+    """
+    dues = {job.name: None if job.due is None else time(job.due) for job in plan.book.jobs}
+    steps = plan.book.has_steps
+    rows = [
+        [
+            name(run.job),
+            *[run.step] * steps,
+            name(run.machine),
+            time(run.start),
+            time(run.end),
+            dues[run.job],
+            plan.lateness.get(run.job, 0),
+        ]
+        for run in plan.runs
+    ]
+    return ["job", *["step"] * steps, "machine", "start", "end", "due", "periods_late"], rows
 
 
 def _as_text(plan: Plan, calendar: Calendar, delimiter: str) -> bytes:
-    buffer = io.StringIO()
+    buffer, (header, rows) = io.StringIO(), plan_table(plan, calendar.show, defused)
     writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(_HEADER)
-    for job, machine, *times, late in plan_rows(plan):
-        shown = ("" if time is None else calendar.show(time) for time in times)
-        writer.writerow([defused(job), defused(machine), *shown, late, 1])
+    writer.writerow([*header, "plan_format"])
+    writer.writerows([*row, plan_format(plan)] for row in rows)
     text = buffer.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
@@ -59,11 +86,9 @@ def _as_text(plan: Plan, calendar: Calendar, delimiter: str) -> bytes:
 def _as_workbook(plan: Plan, calendar: Calendar) -> bytes:
     from ...sheets.export import workbook_bytes
 
-    rows = []
-    for job, machine, *times, late in plan_rows(plan):
-        shown = (None if time is None else calendar.date(time) or time for time in times)
-        rows.append([job, machine, *shown, late, 1])
-    return workbook_bytes("Plan", _HEADER, rows)
+    header, rows = plan_table(plan, lambda time: calendar.date(time) or time)
+    versioned = ([*row, plan_format(plan)] for row in rows)
+    return workbook_bytes("Plan", [*header, "plan_format"], versioned)
 
 
 def check_suffix(path: Path) -> None:

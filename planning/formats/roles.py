@@ -11,12 +11,38 @@ _JOB = Role(
     f"|(fertigungs)?auftrags?|ordre|commande|orden|pedido){_ID}",
     possible=f"id|name|no|nr|ref|reference|(lot|batch|ticket|operation|sales order|po){_ID}",
 )
+MACHINE_WORDS = (
+    "press|lathe|mill|cnc|saw|drill|oven|furnace|kiln|printer|robot|laser|mixer|reactor|extruder"
+    "|cutter|welder|packer|filler|grinder|loom|bench|booth|tank|device|processor|server|presse|ofen"
+)
 _MACHINE = Role(
     kind="name",
     likely=f"(machine|mach|m c|work ?cent(er|re)|work ctr|work ?station|resource|equipment|asset"
     f"|maschinen?|arbeitsplatz|maquina){_ID}",
     possible="((production )?line|station|cell|wc|anlage|poste"
-    f"|(assigned|planned|on) machine){_ID}",
+    f"|(assigned|planned|on|primary|main|eligible|allowed|possible) machines?"
+    f"|machines|work ?cent(er|re)s|resources|machine (options|choices?)){_ID}",
+    last_resort=f"({MACHINE_WORDS}){_ID}",
+)
+_STEP = Role(
+    kind="word",
+    likely="((route|routing|process|op|oper|operation) )?"
+    f"(step|seq|sequence|schritt|etape|paso){_ID}"
+    "|(op|oper|operation|vorgangs?|arbeitsgang|ag) ?(no|nr|num|number|nummer|id)|avo|vornr",
+    possible="op|oper|operation|vorgang|arbeitsgang|stage|phase",
+)
+GOODS = "cop(?:y|ies)|sheets?|cases?|box(?:es)?|pallets?|bottles?|kg|tons?|tonnes?"
+_PIECE = rf"(pcs?|pieces?|parts?|units?|items?|ea|each|stk|st[uü]e?ck|pi[eè]ces?|piezas?|{GOODS})\b"
+_TIME = r"(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|std|stunde|d|days?|shift)\b"
+_MONEY = r"[$€£¥]|usd|eur\b|gbp|cost|price|wage|penalty|fee\b|value|preis|kosten|weight|margin"
+_SETUP = r"set[ _-]?up|change[ _-]?over|r[uü]e?st|make[ _-]?ready|preparation|\bprep\b"
+_TIMED = r"time|zeit|dauer|dur|run|proc|cycle|std|standard"
+# A number before the piece, as in "min/100 pcs", is how many pieces the time is for.
+PER_PIECES = rf"(?:/|\bper\b|\bje\b|\bpro\b) ?(?:(\d[\d,.]*) ?(?:{_PIECE})?|{_PIECE})"
+PER_TIME = rf"(?:/|\bper\b|\bje\b|\bpro\b) ?{_TIME}"
+_BY_PIECE = (
+    rf"({_TIMED}|\b{_TIME}).*({PER_PIECES}|\beach\b)"
+    r"|(cycle|unit|piece|takt)[ -]?((run|process(ing)?) )?time|st[uü]e?ckzeit|taktzeit"
 )
 _PER = "( per( \\w+)?)?"
 _DURATION = "dur|duration|dauer|duree|duracion"
@@ -25,12 +51,53 @@ PRIORITY = "((order|job) )?(priority|prio|prioritat|priorite|prioridad|rank|urge
 ORDER_ROLES: Roles = {
     "job": _JOB,
     "machine": _MACHINE,
+    "step": _STEP,
+    "parent": Role(
+        kind="word",
+        likely=f"(parent|main|master)( (order|job|wo|work order))?{_ID}|belongs to|part of",
+    ),
+    "alternative": Role(
+        kind="word",
+        likely="(alt|alternate|alternative|backup|second|secondary|other|or) "
+        f"(machine|work ?cent(er|re)|resource|line)s?{_ID}|alternatives?|ausweich\\w+",
+    ),
+    "quantity": Role(
+        kind="amount",
+        likely="((order|ordered|planned|job|lot|batch|total|required|prod) )?(qty|quantity|menge"
+        "|stuckzahl|quantite|cantidad)( (ordered|required|planned|pcs|to make))?|(lot|batch) size"
+        "|auftragsmenge|losgrosse",
+        possible="(no of |number of )?(pieces|pcs|units|parts)|count|anzahl|volume",
+        unless=f"{PER_TIME}|{_MONEY}",
+    ),
+    "rate": Role(
+        kind="amount",
+        likely="[pu]ph",
+        marked=PER_TIME,
+        possible="((run|production|output|line|machine) )?(rate|speed)|throughput|leistung",
+        unless=f"{_MONEY}|late|delay|tard|\\b(h|hrs?|hours?) ?{PER_TIME}",
+    ),
+    "per_piece": Role(kind="length", likely="te", marked=_BY_PIECE, unless=f"{_MONEY}|{_SETUP}"),
+    "setup": Role(
+        kind="length",
+        likely="((est|planned|std|fixed|machine) )?(set ?up|change ?over|make ?ready|prep"
+        "|preparation)( ?(time|duration))?|ru(e)?st(zeit|en)|tr",
+    ),
+    "unit": Role(
+        kind="word",
+        likely=f"(time|{_DURATION}) (units?|uo ?m)|units? of time|zeiteinheit",
+        possible="unit|units|uo ?m|u m|unit of measure|einheit|unite|unidad",
+    ),
+    "status": Role(
+        kind="word",
+        likely="((order|job|op|operation|system|wo|task) )?status|statut|estado|zustand",
+        possible="state",
+    ),
     "duration": Role(
         kind="length",
-        required=True,
-        likely=f"((est|estimated|planned|job|total) )?({_DURATION}"
+        unless=_BY_PIECE,
+        likely=f"((est|estimated|planned|job|total|order|lot|batch) )?({_DURATION}"
         "|(processing|process|proc|run|running|machining|production|operation|op|work) ?time)"
-        "|bearbeitungszeit|laufzeit",
+        "|bearbeitungszeit|laufzeit|gesamt(zeit|dauer)",
         possible="(est|estimated|planned|std|standard|machine|run|work|processing|total)( time)?"
         "|time( (needed|required))?|required time|length|effort|p|pj|p j|",
         with_unit="machine",
@@ -44,7 +111,6 @@ ORDER_ROLES: Roles = {
     ),
     "due": Role(
         kind="moment",
-        required=True,
         likely="(date )?((order|job) due|due|deadline|need(ed)?|required|promised?"
         f"|fallig(keit)?( am)?|(liefer|end)?termin|echeance|fecha de entrega){_WHEN}",
         possible="((requested |promised )?deliver[y]?|ship|finish|complete"
@@ -59,14 +125,18 @@ ORDER_ROLES: Roles = {
         possible=f"importance|w|wj|w j|wt|{PRIORITY}",
     ),
 }
-_OF_STOP = "((down|downtime|stop|outage|failure|actual|planned) )?"
-_START = f"{_OF_STOP}(start(ed)?|beginn?|from){_WHEN}"
-_END = f"{_OF_STOP}(end(ed|e)?|finish(ed)?|to|until){_WHEN}"
+_OF_STOP = (
+    "((down|downtime|stop|outage|failure|actual|planned|breakdown|fault|stoppage|malfunction"
+    "|repair|maintenance|event|incident|alarm|storungs?|ausfall|stillstands?) ?)?"
+)
+_START = f"{_OF_STOP}(start(ed)?|beginn?|from){_WHEN}(?: of \\w+)?"
+END = f"{_OF_STOP}(end(ed|e)?|finish(ed)?|completion|to|until){_WHEN}(?: of \\w+)?"
 PLAN_ROLES: Roles = {
     "job": _JOB,
     "machine": _MACHINE,
+    "step": _STEP,
     "start": Role(kind="moment", required=True, likely=_START),
-    "end": Role(kind="moment", likely=_END),
+    "end": Role(kind="moment", likely=END),
     "plan_format": Role(kind="number", likely="plan format"),
 }
 LOG_ROLES: Roles = {
@@ -77,16 +147,17 @@ LOG_ROLES: Roles = {
         likely=_START,
         possible="(down( since)?|went down|failed|failure|stopped|breakdown|von"
         f"|debut){_WHEN}|date ?time",
+        last_resort="date|day|datum|fecha",
     ),
     "end": Role(
         kind="moment",
-        likely=_END,
+        likely=END,
         possible="(up|back( up)?|repaired|fixed|restored|resumed|restart(ed)?|stop|bis"
         f"|fin){_WHEN}",
     ),
     "duration": Role(
         kind="length",
-        likely=f"((stop|outage|downtime|repair) )?({_DURATION})|down ?time|(repair|lost) time|ttr",
+        likely=f"{_OF_STOP}({_DURATION})|down ?time|(repair|lost) time|ttr",
         possible="length|down|lost|",
     ),
 }

@@ -39,7 +39,9 @@ def test_schedule_prints_the_columns_and_the_best_plan(capsys):
     best = sum(least_classic_cost(on_machine(book, machine)) for machine in book.machines)
     record = run_command(capsys, "schedule", "orders.csv", "--json")
     assert record["total_cost"] == best
-    assert [list(run) for run in record["schedule"]] == [["job", "machine", "start", "end"]] * 7
+    assert [list(run) for run in record["schedule"]] == [
+        ["job", "step", "machine", "start", "end"]
+    ] * 7
     text = run_command(capsys, "schedule", "orders.csv")
     assert "due = 'due'" in text
     assert f"Total cost {best:g}" in text
@@ -186,3 +188,42 @@ def test_names_stay_text_in_every_output(capsys):
     cells = openpyxl.load_workbook("plan.xlsx").active["A"][1:]
     assert {(cell.value, cell.data_type) for cell in cells} == {(name, "s") for name in names}
     assert set(names) <= {element.text for element in ElementTree.parse("plan.svg").iter()}
+
+
+ROUTES = (
+    "Order,Op,Machine,Hours,Ready,Due\nA,10,Saw,3,2026-03-20 08:00,2026-03-20 14:00\n"
+    "A,20,=Mill|Drill,4,,\nB,10,Saw,2,2026-03-20 08:00,2026-03-23 09:00\nB,20,Drill,3,,\n"
+)
+HOURS = ("--hours", "Mon-Fri 06:00-14:00")
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx", "plan.json"])
+def test_routes_and_hours_from_file_to_file(capsys, name):
+    Path("routes.csv").write_text(ROUTES)
+    first = run_command(capsys, "schedule", "routes.csv", *HOURS, "--out", name, "--json")
+    # B fits behind A's first step, and A ends an hour into Monday.
+    assert (first["format"], first["total_cost"]) == (2, 65)
+    assert sorted(times(first, "A")) == [(0, 3), (3, 6), (70, 71)]
+    Path("rush.csv").write_text("Order,Machine,Hours,Due\nR,saw,1,2026-03-23 09:00\n")
+    events = "--down", "Drill:2026-03-23 06:00..07:00", "--rush", "rush.csv"
+    record = run_command(
+        capsys, "reschedule", "routes.csv", *HOURS, "--plan", name, *events, "--json"
+    )
+    assert record["total_cost"] == 65 and len(times(record, "R")) == 1
+    error = run_command(
+        capsys, "reschedule", "routes.csv", "--plan", name, "--hours", "Fri 8-12", *events, status=2
+    )
+    assert "while the shop is closed" in error
+
+
+@pytest.mark.parametrize("orders", [("orders.csv",), ("routes.csv", *HOURS)])
+def test_any_policy_makes_a_plan_that_can_be_read_back(capsys, orders):
+    Path("routes.csv").write_text(ROUTES)
+    costs = [
+        run_command(capsys, "schedule", *orders, *how, "--json")["total_cost"]
+        for how in ((), ("--policy", "plan"), ("--policy", "fifo", "--out", "fifo.csv"))
+    ]
+    assert costs[0] == costs[1] <= costs[2]
+    assert "is feasible" in run_command(
+        capsys, "reschedule", *orders, "--plan", "fifo.csv", status=2
+    )

@@ -250,7 +250,7 @@ def test_workbook_with_merged_cells_and_a_formula_for_a_name(saved):
         ("", "no rows"),
         (HEADER, "no rows below"),
         (CSV.replace("C,Lathe,3", "C,Lathe,soon"), "row 4, column 'duration': 'soon'"),
-        (CSV.replace("C,Lathe,3", "C,Lathe,0"), "row 4, column 'duration': '0'"),
+        (CSV.replace("C,Lathe,3", "C,Lathe,-1"), "row 4, column 'duration': '-1'"),
         (CSV.replace("C,Lathe,3", "C,Lathe,3,5"), "row 4.*more cells"),
         (CSV.replace("C,Lathe", "C,"), "row 4, column 'machine'"),
         (CSV.replace("C,", '"C,'), "row 4: a quote is not closed"),
@@ -287,7 +287,7 @@ def test_bad_options_are_refused(saved, options, message):
 
 
 def test_size_limits(saved):
-    with pytest.raises(TooLargeError, match="10,000 rows"):
+    with pytest.raises(TooLargeError, match="10,000 jobs"):
         read_orders(saved("job,duration,due\n" + "".join(f"{k},1,1\n" for k in range(10_001))))
     with pytest.raises(TooLargeError, match="16 MB"):
         read_orders(saved(b"x" * (16 * 2**20 + 1)))

@@ -1,0 +1,1 @@
+"""A job shop's rules, its plan, and matching up with that. Start with `registry`."""

@@ -1,0 +1,1 @@
+"""The job shop: an order book with routes, choices and hours. Start with `instance`."""

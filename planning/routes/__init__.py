@@ -1,0 +1,1 @@
+"""Planning and mending an order book with routes. Start with `planner`, then `problem`."""
