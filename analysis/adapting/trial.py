@@ -55,6 +55,8 @@ class _Record:
         self.conflict: np.ndarray | None = None  # a state in which the policy did two things
 
     def add(self, episode: Episode, seconds: float) -> None:
+        if len(self.openings) == 1:  # the policy or the dynamics may have compiled in the first
+            self.seconds = min(self.seconds, self.calls * seconds / len(episode.states))
         self.calls, self.seconds = self.calls + len(episode.states), self.seconds + seconds
         self.fractional |= bool((episode.work % 1).any())
         if len(self.openings) < 3:
@@ -103,13 +105,15 @@ class Trial(Aspect):
         )
 
     def play(self, calls: int, seconds: float) -> None:
-        """Play until the record has `calls`, a conflict, or has taken `seconds`.
+        """Play until the record has `calls`, a conflict, or two episodes and `seconds`.
 
         Nothing is wound back between these episodes, so that a slow count of calls shows.
         """
         record = self.record
         with progress.task("Trying the policy", calls) as update:
-            while record.calls < calls and record.seconds < seconds and record.conflict is None:
+            while record.conflict is None:
+                if self._count >= 2 and (record.calls >= calls or record.seconds >= seconds):
+                    return
                 started, self._count = time.perf_counter(), self._count + 1
 
                 def stop(played: int, deadline: float = started + seconds - record.seconds) -> bool:

@@ -1,7 +1,10 @@
 """Memory, randomness and batches: "exact" has to be earned."""
 
 import random
+import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -244,6 +247,19 @@ def test_a_policy_too_slow_for_the_trial_is_not_exact(monkeypatch):
     monkeypatch.setattr(trial, "_SHORT_SECONDS", 0.05)
     result = evaluate(lambda o: best(o[0], 4), "paper", periods=30_000)
     assert not result.exact and "too slow" in result.method and holds(result, KEEP_FOUR)
+
+
+def test_a_first_call_that_compiles_does_not_make_a_policy_slow(monkeypatch):
+    delays, clock = iter([60.0]), time.perf_counter
+    late = threading.local()  # not wound back, like a compiler's cache
+
+    def compiled(observation):
+        late.by = getattr(late, "by", 0) + next(delays, 0)
+        return best(observation[0])
+
+    now = SimpleNamespace(perf_counter=lambda: clock() + getattr(late, "by", 0))
+    monkeypatch.setattr(trial, "time", now)
+    assert evaluate(compiled, "paper").exact
 
 
 def test_our_own_policies_need_no_trial(monkeypatch):
