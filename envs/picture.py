@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import distribution
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,6 +21,18 @@ def listed(words: list[str], joint: str, most: int | None) -> str:
     if most is not None and len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
     return joint.join(words)
+
+
+@cache
+def _font() -> Any:
+    """Return Matplotlib's font, since Pillow's own has no accents."""
+    from PIL import ImageFont
+
+    file = "matplotlib/mpl-data/fonts/ttf/DejaVuSans.ttf"
+    try:
+        return ImageFont.truetype(str(distribution("matplotlib").locate_file(file)), 10)
+    except OSError:  # some systems' packages keep it elsewhere
+        return ImageFont.load_default()
 
 
 class Frame(NamedTuple):
@@ -50,6 +64,9 @@ class Picture(Aspect, ABC):
     def height(self) -> int:
         """Return the pixels that `chart` fills, below `TOP`."""
 
+    def width(self) -> int:
+        return 800
+
     @abstractmethod
     def chart(self, draw: Any, frames: Sequence[Frame]) -> None:
         """Draw with Pillow, one `CELL` for each frame."""
@@ -64,8 +81,10 @@ class Picture(Aspect, ABC):
         from PIL import Image, ImageDraw
 
         bottom = TOP + self.height()
-        image = Image.new("RGB", (800, -(-(bottom + 24) // 16) * 16), "white")  # codecs want 16s
-        draw = ImageDraw.Draw(image)
+        across, down = (-(-x // 16) * 16 for x in (self.width(), bottom + 24))  # codecs want 16s
+        image = Image.new("RGB", (across, down), "white")
+        draw: Any = ImageDraw.Draw(image)
+        draw.font = _font()
         self.chart(draw, frames)
         draw.text((4, 8), f"period {frames[-1].period}", fill=INK)
         key = zip((*self.legend, "down"), (WORK_BLUE, LATE_RED, DOWN_GREY), strict=True)

@@ -1,5 +1,6 @@
 """Several policies side by side, on the same events."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +20,8 @@ from ..facet.verdict import FacetCheck, Thresholds, beaten
 from ..running.evaluation import Evaluation
 from ..running.rollouts import Estimate, begin
 from .scorer import Scorer, scoring
+
+_ROUNDING = 1e-7  # of an exact cost, which is found by iteration on a chain that is cut off
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,8 @@ def _difference(own: Evaluation, other: Evaluation) -> Estimate | None:
     if not (own.stable and other.stable):
         return None
     if own is other or (own.exact and other.exact):
-        return Estimate.exactly(own.average_cost - other.average_cost)
+        same = math.isclose(own.average_cost, other.average_cost, rel_tol=_ROUNDING)
+        return Estimate.exactly(0.0 if same else own.average_cost - other.average_cost)
     if any(not result.exact and result.sample is None for result in (own, other)):
         return None  # its events were its own
     if own.exact or other.exact:  # which adds no error

@@ -12,7 +12,8 @@ from ..picture import DOWN_GREY, INK, LATE_RED, TOP, WORK_BLUE, Frame, Picture
 from .model import NetworkModel
 
 _SHOWN = 120  # stocks and activities in a picture
-_WIDTH, _ROW, _MARGIN = 800, 46, 34  # pixels
+_WIDEST, _ROW, _MARGIN, _LETTER = 2400, 46, 34, 6.2  # pixels
+_BOX, _LONGEST_NAME = 0.76, 18  # a box's share of its column; letters
 _IDLE_GREY = "#999999"
 
 
@@ -37,6 +38,15 @@ def layout(model: NetworkModel) -> tuple[dict[int, tuple[int, int]], list[tuple[
         row = max(min((y for _, y in placed), default=new_row), lowest_free.get(column, 0))
         places[node], lowest_free[column] = (column, row), row + 1
         waiting.remove(node)
+    # Draw a purchase next to what it supplies, so that its arrow passes behind no other box.
+    for node, (column, row) in places.items():
+        supplied = [places[end][0] for start, end in arrows if start == node and end in places]
+        if node >= s and not sources[node]:
+            while (
+                column + 1 < min(supplied, default=0) and (column + 1, row) not in places.values()
+            ):
+                column += 1
+            places[node] = column, row
     return places, [pair for pair in arrows if all(node in places for node in pair)]
 
 
@@ -110,12 +120,20 @@ class NetworkPicture(Picture):
     def height(self) -> int:
         return _ROW * (max(row for _, row in layout(self.model)[0].values()) + 1) + 16
 
+    def _columns(self) -> int:
+        return max(column for column, _ in layout(self.model)[0].values()) + 1
+
+    def width(self) -> int:
+        longest = max(map(len, (*self.model.stock_names, *self.model.activity_names)))
+        pitch = _LETTER * (min(longest, _LONGEST_NAME) + 0.5) / _BOX
+        return int(np.clip(2 * _MARGIN + self._columns() * pitch, super().width(), _WIDEST))
+
     def chart(self, draw: Any, frames: Sequence[Frame]) -> None:
         """Draw the stocks now, and the flows of the period that led to them."""
         model, (places, arrows) = self.model, layout(self.model)
         s, state, last = model.n_stocks, frames[-1].state, frames[max(len(frames) - 2, 0)]
-        pitch = (_WIDTH - 2 * _MARGIN) / (max(column for column, _ in places.values()) + 1)
-        half = np.array([min(0.36 * pitch, 56), 0])
+        pitch = (self.width() - 2 * _MARGIN) / self._columns()
+        half = np.array([min(_BOX * pitch, _LETTER * (_LONGEST_NAME + 0.5)) / 2, 0])
         centres = {
             node: np.array([_MARGIN + (column + 0.5) * pitch, TOP + (row + 0.5) * _ROW])
             for node, (column, row) in places.items()
@@ -140,9 +158,9 @@ class NetworkPicture(Picture):
                 name, units = model.activity_names[node - s], last.work[node - s]
                 figure, colour = f"{units:.3g}", WORK_BLUE if units > 0 else INK
                 draw.rounded_rectangle(box, 14, DOWN_GREY if stopped[node - s] else "white", colour)
-            label = _short(printable(name), max(int(half[0] / 2.9), 3))
+            label = _short(printable(name), max(int(2 * half[0] / _LETTER), 3))
             draw.text(tuple(centre - [0, 7]), label, fill=INK, anchor="mm")
             draw.text(tuple(centre + np.array([0, 7])), figure, fill=colour, anchor="mm")
         hidden = s + model.n_work - len(places)
         facts = self._events(state) + [f"{hidden} stocks and activities not shown"] * (hidden > 0)
-        draw.text((4, TOP + self.height()), printable(_some(facts[::-1], 6))[:150], fill=INK)
+        draw.text((4, TOP + self.height()), printable(_some(facts[::-1], 6))[:130], fill=INK)

@@ -128,6 +128,13 @@ def test_train_takes_settings_from_a_file_and_the_command_line(turnpike):
     assert again["average_cost"] == result["average_cost"]
 
 
+def test_equal_exact_costs_differ_by_nothing():
+    from turnpike_gym import compare
+
+    both = compare("two-items", ["optimal", "pretrained"], periods=4_000)
+    assert {row.difference.mean for row in both.rows} == {0}
+
+
 def test_an_order_book_is_compared_and_has_no_facet(turnpike):
     Path("orders.csv").write_text("job,duration,due,weight\nA,4,4,1\nB,2,5,9\nC,3,4,2\n")
     costs = {r["policy"]: r["average_cost"] for r in turnpike("compare", "orders.csv", "--json")}

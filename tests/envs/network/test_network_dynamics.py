@@ -48,6 +48,25 @@ def test_files_come_back_as_they_were_and_both_pictures_are_drawn(tmp_path_facto
         assert "s0" in picture if mode == "ansi" else picture.std() > 0
 
 
+def test_the_diagram_tells_accents_and_long_names_apart():
+    def picture(name):
+        chain = [f"s{k}" for k in range(6)]
+        network = {
+            "model": "network",
+            "stocks": [{"name": x} for x in chain],
+            "activities": [
+                {"name": name * (k == 0) or f"a{k}", "takes": {x: 1}, "gives": {chain[k + 1]: 1}}
+                for k, x in enumerate(chain[:-1])
+            ],
+        }
+        env = gym.make(ID, instance=network, render_mode="rgb_array")
+        env.reset(seed=0)
+        return env.render()
+
+    assert (picture("Mühle") != picture("Möhle")).any()
+    assert (picture("shaft-old-mill") != picture("shaft-new-mill")).any()
+
+
 def test_events_and_demands_follow_their_laws():
     env = gym.make_vec(ID, 2_000, instance=BAKERY)
     names, seen = env.unwrapped.observation_names, [env.reset(seed=0)[0]]
