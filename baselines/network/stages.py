@@ -16,6 +16,8 @@ from ..cuts.stages import JOLTED, Ring, Stage, Stages
 MAX_POSITIONS, MAX_ACTIVITIES, MAX_SITUATIONS, MAX_ACTIONS = 10, 10, 16, 1_024
 _BRANCHES = 48  # situations times groups of demands
 _NO_CEILING = 1e9
+# The share of passes that begin deep. Without cuts there, nothing is bought for a large backlog.
+_DEEP = 0.04
 
 
 class NetworkStages(Stages):
@@ -88,6 +90,8 @@ class NetworkStages(Stages):
             position[:] = 0
         if rng.random() < JOLTED:
             position += np.rint(rng.exponential(0.15, len(position)) * rng.choice(starts))
+        if rng.random() < _DEEP:
+            position[:] = np.rint(rng.random() * rng.choice(starts))
         position[:] = position.clip(model.lowest, model.highest)
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
