@@ -16,8 +16,7 @@ from ..cuts.stages import JOLTED, Ring, Stage, Stages
 MAX_POSITIONS, MAX_ACTIVITIES, MAX_SITUATIONS, MAX_ACTIONS = 10, 10, 16, 1_024
 _BRANCHES = 48  # situations times groups of demands
 _NO_CEILING = 1e9
-# The share of passes that begin deep. Without cuts there, nothing is bought for a large backlog.
-_DEEP = 0.04
+_DEEP = 0.04  # the share of passes that begin far out, since cuts from near by mislead there
 
 
 class NetworkStages(Stages):

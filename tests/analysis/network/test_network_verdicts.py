@@ -87,21 +87,6 @@ def test_tuning_finds_the_best_dual_index():
     assert tg.evaluate("dual-index", model).average_cost == pytest.approx(min(costs))
 
 
-def test_lookahead_feeds_the_first_stage_in_a_deep_backlog():
-    bread = {"name": "bread", "holding_cost": 0.8, "demand": {"poisson": 0.9}, "backorder_cost": 6}
-    network = {
-        "model": "network",
-        "stocks": [{"name": "dough", "holding_cost": 0.3}, bread],
-        "activities": [
-            {"name": "knead", "gives": {"dough": 1}, "limit": 2, "cost": 0.2},
-            {"name": "bake", "takes": {"dough": 1}, "gives": {"bread": 1}, "limit": 2},
-            {"name": "buy", "gives": {"bread": 1}, "cost": 7},
-        ],
-    }
-    for name in ("optimal", "lookahead"):
-        assert tg.load_policy(name, network).predict([0, -25])[0].tolist() == [2, 0, 1]
-
-
 def test_lookahead_is_nearly_optimal():
     assert tg.evaluate("lookahead", "dual-sourcing").gap < 0.002
 

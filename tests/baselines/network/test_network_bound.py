@@ -10,6 +10,7 @@ import turnpike_gym as tg
 from turnpike_gym.baselines.bounds.relaxation import Relaxation
 from turnpike_gym.baselines.bounds.surprises import Inputs
 from turnpike_gym.baselines.network import relaxation
+from turnpike_gym.baselines.network.stages import NetworkStages
 
 NETWORKS = ["tandem", "criss-cross", "dual-sourcing", BAKERY]
 
@@ -74,3 +75,12 @@ def test_both_bounds_are_below_the_optimum():
     bound = tg.lower_bound("lost-sales", effort=0.02)
     assert 0.9 * 4.395295 < bound.proven <= 4.395295
     assert 0 < bound.sampled < 4.395295
+
+
+def test_cuts_are_made_in_deep_backlogs_too():
+    model, rng = tg.load_model("tandem"), np.random.default_rng(0)
+    stages, starts = NetworkStages(model), np.zeros((2_000, model.n_items))
+    for position in starts:
+        stages.disturb(position, rng)
+    deep = starts.min(axis=1) < model.far_starts()["backlog"].min() / 2
+    assert 0.005 < deep.mean() < 0.05
