@@ -15,6 +15,7 @@ from ..cuts.decomposition import decompose
 from ..load import check_load
 from ..policy import Policy
 from .load import longest_route
+from .reach import with_best_reach
 from .serving import serve
 from .stages import NetworkStages
 from .windows import Windows
@@ -48,8 +49,9 @@ class _ByCuts:
     def __init__(self, model: NetworkModel, futures: int) -> None:
         self._first, self._stages = model.n_items, NetworkStages(model)
         self._cuts = decompose(model, futures)
+        self.work = with_best_reach(model, self._by_cuts)
 
-    def work(self, states: np.ndarray) -> np.ndarray:
+    def _by_cuts(self, states: np.ndarray) -> np.ndarray:
         return self._cuts.work(*self._stages.locate(states))[:, self._first :]
 
 

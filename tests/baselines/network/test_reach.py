@@ -1,0 +1,49 @@
+"""A network's lookahead comes back from backlogs that are deeper than its cuts."""
+
+import numpy as np
+import pytest
+
+import turnpike_gym as tg
+from turnpike_gym.baselines.network.reach import with_best_reach
+
+SOLD = {"holding_cost": 1, "backorder_cost": 11.53764254576215}
+DEMAND = {0: 0.7873637349522083, 1: 0.10631813252389581, 2: 0.10631813252389581}
+ASSEMBLY = {
+    "model": "network",
+    "stocks": [
+        {"name": "a", "holding_cost": 0.4679824619384608},
+        {"name": "b", "holding_cost": 0.3738838630141751},
+        {"name": "c", "demand": DEMAND, **SOLD},
+    ],
+    "activities": [
+        {"name": "make", "gives": {"a": 1}, "needs": ["m"]},
+        {"name": "buy", "gives": {"b": 1}, "delay": 1},
+        {"name": "join", "takes": {"a": 1, "b": 1}, "gives": {"c": 1}, "needs": ["n"]},
+    ],
+    "resources": [
+        {"name": "m", "availability": 0.8320177369969537},
+        {"name": "n", "availability": 0.932252771150389},
+    ],
+}
+
+
+def base_stock(states):
+    a, b, c, coming = states[:, :4].T
+    return 1.0 * np.column_stack([(a + c < 4) & (a < 6), (b + coming + c < 4) & (b < 6), c < 2])
+
+
+def test_a_rule_that_gives_up_far_out_is_asked_about_a_nearer_state():
+    model = tg.load_model(ASSEMBLY)
+    decide = with_best_reach(model, lambda states: base_stock(states) * (states[:, 2:3] > -8))
+    states = np.zeros((3, model.n_fields))
+    states[:, :3] = [[0, 0, -300], [7, 7, -300], [0.5, 3, 1.5]]
+    assert decide(states).tolist() == [[1, 1, 1], [0, 0, 1], [1, 0, 1]]
+
+
+def test_a_sound_rule_is_left_as_it_is():
+    assert with_best_reach(tg.load_model(ASSEMBLY), base_stock) is base_stock
+
+
+def test_lookahead_keeps_making_both_parts_of_an_assembly():
+    result = tg.evaluate("lookahead", ASSEMBLY)
+    assert result.stable and result.average_cost == pytest.approx(3.20617, rel=0.002)
