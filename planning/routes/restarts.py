@@ -22,6 +22,9 @@ _USUAL_RUN, _BY_PAIR = 8_000_000, (1_200, 5_000)  # and the least and most for e
 _FRESH_SHARE = 0.75  # of the runs begin anew; the others warm the best schedule up again
 _MOST_GREEDY = 600  # steps; in a longer order, one change would upset too many machines
 _HEATS = 1.0, 0.6, 1.0, 1.7
+# How far a fresh run cools, the heat of a later one, and how far that cools. Without a choice of
+# machine, the best plans lie in narrow valleys, which only a run that stays warm gets into.
+_ON_FIXED_ROUTES, _OTHERWISE = (3, 0.6, 6), (20, 0.4, 20)
 _NIGHT_HEAT = 8.0  # a job that misses the end of a shift costs much more at once
 
 
@@ -69,19 +72,20 @@ def search(shop: Shop, first: Run) -> np.ndarray:
     rng = np.random.default_rng(first.seed)
     waves = max(1, int(budget / np.clip(_USUAL_RUN, *np.multiply(_BY_PAIR, count**2 + 1))))
     flexible = len(tables.options) > len(tables.steps) and count <= _MOST_GREEDY
-    cooling = 6 if waves > 2 and len(tables.options) == len(tables.steps) else 20
+    rugged = waves > 2 and len(tables.options) == len(tables.steps)
+    fresh_cooling, rewarming, cooling = _ON_FIXED_ROUTES if rugged else _OTHERWISE
     heats = _HEATS if shop.book.hours is None else (*_HEATS[:2], _NIGHT_HEAT, *_HEATS[2:])
     best, stop = first.slots, threading.Event()
 
     def planned(wave: int, lane: int) -> Run:
         fresh = wave < _FRESH_SHARE * waves
-        hot = first.hot * (heats[(wave + lane) % len(heats)] if fresh else 0.4)
+        hot = first.hot * (heats[(wave + lane) % len(heats)] if fresh else rewarming)
         greedy = flexible and (lane == 0 or (fresh and wave % 3 > 0))
         return first._replace(
             problem=first.problem._replace(greedy=greedy),
             slots=first.slots if fresh else best,
             hot=hot,
-            cold=hot / cooling,
+            cold=hot / (fresh_cooling if fresh else cooling),
             work=int(budget / waves),
             seed=int(rng.integers(2**63)),
         )
