@@ -1,5 +1,6 @@
 site_name: turnpike-gym
 site_description: Gymnasium environments for stochastic scheduling, with proven optimality gaps
+extra_css: [style.css]
 theme:
   name: material
   font: false
