@@ -52,7 +52,7 @@ def evaluate(
     say(f"{measure}: {wording.cost_text(result)}")
     say(f"  {result.method}")
     if result.gap is not None or result.exact:
-        reference = f"the {result.reference_kind} of {result.reference:.7g}"
+        reference = f"the {result.reference_kind} of {wording.reference_text(result)}"
         say(f"Gap: {wording.gap_text(result)}, against {reference}")
     for name, value in result.statistics.items():
         say(f"{name.replace('_', ' ').capitalize()}: {wording.number(value, digits=4)}")

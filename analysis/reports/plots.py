@@ -39,7 +39,7 @@ def learning_curve(
     axes = panels_of(figure)
     known = [point for point in curve if point.average_cost is not None]
     steps, costs = [p.steps for p in known], [p.average_cost or 0.0 for p in known]
-    axes.axhline(reference, color=BEST, linestyle="--", label=f"{name}, {reference:.6g}")
+    axes.axhline(reference, color=BEST, linestyle="--", label=name)
     axes.plot(steps, costs, "o-", color=OWN, label="agent")
     if known:
         axes.fill_between(steps, *np.array([p.ci95 for p in known]).T, color=OWN, alpha=0.2, lw=0)

@@ -74,7 +74,11 @@ def run_report(
                 "Learning curve",
                 f"Checkpoints were scored {how}, after training. The agent is always the last one.",
                 image=plot(
-                    2.8, plots.learning_curve, curve, result.reference, result.reference_kind
+                    2.8,
+                    plots.learning_curve,
+                    curve,
+                    result.reference,
+                    f"{result.reference_kind}, {wording.reference_text(result)}",
                 ),
             )
         )
@@ -94,7 +98,7 @@ def run_report(
     sections += _where_it_loses(model, row, "the agent")
     headline = {
         "cost": wording.cost_text(result),
-        "gap": wording.gap_text(result),
+        "over the plan" if result.reference_kind == "plan" else "gap": wording.gap_text(result),
         "value loss": wording.number(facet.value_loss, facet.value_loss_ci95, 4),
         "verdict": facet.verdict,
         "steps": f"{facts['steps']:,}",
@@ -122,7 +126,7 @@ def comparison_report(comparison: Comparison) -> str:
         sections += _where_it_loses(model, row, row.policy)
     first = rows[0]
     facts = {
-        first.evaluation.reference_kind: f"{first.evaluation.reference:.7g}",
+        first.evaluation.reference_kind: wording.reference_text(first.evaluation),
         "cheapest": first.versus,
     }
     return page(f"Policies on {Report.of(model).subject}", facts, sections, _instance_text(model))

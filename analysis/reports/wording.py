@@ -72,13 +72,20 @@ def comparison_table(comparison: Comparison) -> Table:
     return _filled(columns)
 
 
+def reference_text(result: Evaluation) -> str:
+    """Word what a gap is measured from. Where machines fail, a plan's cost is only an estimate."""
+    if result.reference_kind == "plan" and not result.exact:
+        return f"about {float(f'{result.reference:.3g}'):,.12g}"
+    return f"{result.reference:.7g}"
+
+
 def comparison_note(comparison: Comparison) -> str:
     """Say how to read `comparison_table`."""
     first = comparison.rows[0].evaluation
     basis = {
         "optimum": f"The optimum is {first.reference:.7g}.",
         "lower bound": f"The optimum is at least {first.reference:.5g}, so each gap is a range.",
-        "plan": f"The best plan found costs {first.reference:.7g}; it is not proven optimal.",
+        "plan": f"The best plan found costs {reference_text(first)}; it is not proven optimal.",
     }
     return f"{basis[first.reference_kind]} A figure with ± is an estimate with its 95% interval."
 

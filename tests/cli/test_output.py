@@ -249,3 +249,10 @@ def test_plans_and_machines_with_control_characters_open(turnpike):
     assert openpyxl.load_workbook("plan.xlsx")["Plan"]["A2"].value.endswith("z")
     machines = tomllib.loads(dump_machines([Machine(name=CONTROLS, availability=0.5)], None))
     assert machines == {"machines": [{"name": CONTROLS, "availability": 0.5}]}
+
+
+def test_a_plans_cost_under_breakdowns_is_not_shown_as_exact():
+    jobs = [{"name": name, "machine": "saw", "duration": 3, "due": 3} for name in "AB"]
+    for machine, shown in (({}, r"3"), ({"availability": 0.7}, r"about \d\.?\d{0,2}")):
+        book = tg.OrderBook(machines=[{"name": "saw", **machine}], jobs=jobs)
+        assert re.fullmatch(shown, wording.reference_text(tg.evaluate("edd", book)))
