@@ -21,10 +21,10 @@ from scipy import sparse
 
 from turnpike_gym.baselines.exact import markov
 from turnpike_gym.baselines.exact.grid import Grid
-from turnpike_gym.baselines.exact.optimum import Solution, solve_optimum, solve_part
+from turnpike_gym.baselines.exact.optimum import GridSolver, Solution, solve_optimum, solve_part
 from turnpike_gym.envs.chain import event_chain
 from turnpike_gym.envs.loading import load_instance
-from turnpike_gym.envs.model import Model
+from turnpike_gym.envs.shop.model import ShopModel
 from turnpike_gym.support.text_table import Table
 
 DISCOUNT, PATIENCE = 0.9999, 40  # seconds that a peer's method may take
@@ -33,7 +33,7 @@ DISCOUNT, PATIENCE = 0.9999, 40  # seconds that a peer's method may take
 def ours() -> Solution:
     for cached in (solve_optimum, solve_part, event_chain):
         cached.cache_clear()
-    return solve_optimum(Model(load_instance("three-items"))).solutions[0]
+    return solve_optimum(ShopModel(load_instance("three-items"))).solutions[0]
 
 
 def export(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
@@ -105,7 +105,7 @@ def main() -> None:
                 rows.append([name, f"stopped at {PATIENCE}", "-", "-"])
                 continue
         table = policy.reshape(solution.table.shape).astype(np.int16)
-        law = markov.state_law(grid, markov.resting_law(grid, table, 1e-12))
+        law = markov.state_law(grid, GridSolver.of(grid.model).resting_law(grid, table))
         cost = markov.mean_cost(grid, table, law)
         ratio = f"{spent / seconds:.0f}" if cost < solution.cost * (1 + 1e-5) else "not optimal"
         rows.append([name, f"{spent:.3f}", f"{cost:.7f}", ratio])
