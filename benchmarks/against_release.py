@@ -1,7 +1,8 @@
 """Stepping and training, beside an earlier commit of this repository in the same run.
 
-Each tree has a process, and the two take turns at every job, so that noise hits both alike. The
-least time of each counts.
+Each tree has a process, and the two take turns at every job, so that noise hits both alike. One
+process can be slower than another all its life, so this is repeated with fresh pairs. The least
+time of each tree counts.
 """
 
 import argparse
@@ -12,11 +13,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import timing  # noqa: F401  # isort: skip
+import numpy as np
 
 from turnpike_gym.support.text_table import Table
 
@@ -59,12 +63,13 @@ JOBS = {
     "ppo on two-items, a tenth of the steps": ["train", "two-items", "ppo", {"steps": 150_000}],
     "best on three-items, effort 0.3": ["train", "three-items", "best", {"effort": 0.3}],
 }
-STEPPING_ROUNDS = 60
+ROUNDS = {"step": 20, "train": 2}  # in each pair; the first loads or compiles code
 
 
-def start_worker(tree: Path) -> Callable[[list], dict[str, float]]:
+@contextmanager
+def worker(tree: Path) -> Iterator[Callable[[list], dict[str, float]]]:
     places = {"PYTHONPATH": str(tree), "TURNPIKE_CACHE": str(tree / "cache")}
-    worker: Any = subprocess.Popen(
+    process: Any = subprocess.Popen(
         [sys.executable, "-P", "-c", WORKER, tree],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -73,16 +78,29 @@ def start_worker(tree: Path) -> Callable[[list], dict[str, float]]:
     )
 
     def run(job: list) -> dict[str, float]:
-        print(json.dumps(job), file=worker.stdin, flush=True)
-        return json.loads(worker.stdout.readline())
+        print(json.dumps(job), file=process.stdin, flush=True)
+        return json.loads(process.stdout.readline())
 
-    return run
+    with process:
+        yield run
+
+
+def time_pair(old: Path, new: Path) -> dict[str, np.ndarray]:
+    """Return the least seconds of each job in a fresh pair of processes: then, and now."""
+    least: dict[str, np.ndarray] = defaultdict(lambda: np.full(2, np.inf))
+    with worker(old) as then, worker(new) as now:
+        for name, job in JOBS.items():
+            for turn in range(ROUNDS[job[0]]):
+                for tree in (turn % 2, 1 - turn % 2):  # each goes first in turn
+                    for part, seconds in (then, now)[tree](job).items():
+                        least[name + part][tree] = min(least[name + part][tree], seconds)
+    return least
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="46a1662", help="by default, release 0.1")
-    parser.add_argument("--rounds", type=int, default=3, help="of training; the first compiles")
+    parser.add_argument("--pairs", type=int, default=6, help="of fresh processes")
     options, rows = parser.parse_args(), []
     archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
@@ -91,15 +109,14 @@ def main() -> None:
             files.extractall(old / "turnpike_gym", filter="data")
         new.mkdir()
         (new / "turnpike_gym").symlink_to(ROOT)
-        workers = start_worker(old), start_worker(new)
-        for name, job in JOBS.items():
-            rounds = STEPPING_ROUNDS if job[0] == "step" else options.rounds
-            orders = [1 if k % 2 else -1 for k in range(rounds)]  # each goes first in turn
-            turns = [[run(job) for run in workers[::way]][::way] for way in orders]
-            for part in turns[0][0] if turns else ():
-                then, now = (min(turn[tree][part] for turn in turns) for tree in (0, 1))
-                rows.append([name + part, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"])
-    print(Table(["job", f"seconds at {options.commit}", "seconds now", "ratio"], rows).markdown())
+        pairs = [time_pair(old, new) for _ in range(options.pairs)]
+    for name in pairs[0]:
+        seconds = np.array([pair[name] for pair in pairs])
+        (then, now), ratios = seconds.min(axis=0), seconds[:, 1] / seconds[:, 0]
+        spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+        rows.append([name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}", spread])
+    header = ["job", f"seconds at {options.commit}", "seconds now", "ratio", "in single pairs"]
+    print(Table(header, rows).markdown())
 
 
 if __name__ == "__main__":

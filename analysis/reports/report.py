@@ -98,7 +98,7 @@ def run_report(
     sections += _where_it_loses(model, row, "the agent")
     headline = {
         "cost": wording.cost_text(result),
-        "over the plan" if result.reference_kind == "plan" else "gap": wording.gap_text(result),
+        wording.gap_name(result): wording.gap_text(result),
         "value loss": wording.number(facet.value_loss, facet.value_loss_ci95, 4),
         "verdict": facet.verdict,
         "steps": f"{facts['steps']:,}",

@@ -35,6 +35,10 @@ def cost_text(result: Evaluation) -> str:
     return number(result.average_cost, result.ci95) if result.stable else "unstable"
 
 
+def gap_name(result: Evaluation) -> str:
+    return "over the plan" if result.reference_kind == "plan" else "gap"
+
+
 def gap_text(result: Evaluation) -> str:
     if result.reference_kind == "lower bound" and result.gap_ci95:
         return f"{result.gap_ci95[0]:.1%} to {result.gap_ci95[1]:.1%}"
@@ -62,7 +66,7 @@ def comparison_table(comparison: Comparison) -> Table:
     columns = {
         "policy": [row.policy for row in rows],
         "total cost" if in_all else "cost per period": [cost_text(row.evaluation) for row in rows],
-        "over the plan" if in_all else "gap": [gap_text(row.evaluation) for row in rows],
+        gap_name(rows[0].evaluation): [gap_text(row.evaluation) for row in rows],
         f"cost minus {rows[0].versus}": [_estimate(row.difference, 4) for row in rows],
         "value loss": [number(row.facet.value_loss, row.facet.value_loss_ci95, 4) for row in rows],
         "off the facet": [percent(row.facet.off_facet) for row in rows],

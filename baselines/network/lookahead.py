@@ -49,7 +49,7 @@ class _ByCuts:
     def __init__(self, model: NetworkModel, futures: int) -> None:
         self._first, self._stages = model.n_items, NetworkStages(model)
         self._cuts = decompose(model, futures)
-        self.work = with_best_reach(model, self._by_cuts)
+        self.work = with_best_reach(model, self._by_cuts, f"lookahead:{futures}")
 
     def _by_cuts(self, states: np.ndarray) -> np.ndarray:
         return self._cuts.work(*self._stages.locate(states))[:, self._first :]

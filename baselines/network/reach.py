@@ -11,6 +11,7 @@ import numpy as np
 
 from ...envs.network.model import NetworkModel
 from ...envs.simulator import Simulator, stream_seeds
+from ..cache import CacheEntry
 from ..load import settling_time
 
 Decide = Callable[[np.ndarray], np.ndarray]
@@ -45,18 +46,29 @@ def _total_cost(model: NetworkModel, decide: Decide, start: np.ndarray, periods:
     return float(sum(simulator.work(decide(simulator.states)).cost.mean() for _ in range(periods)))
 
 
-def with_best_reach(model: NetworkModel, decide: Decide) -> Decide:
-    """Limit the reach if that makes the way back cheaper, and the long run no dearer."""
+def _best_reach(model: NetworkModel, decide: Decide) -> float:
     start = model.disturbed(_TIMES_AS_FAR)["backlog"].clip(model.lowest, model.highest)
     if not start.any():
-        return decide
+        return np.inf
     periods = int(min(2 * settling_time(model, -start) + 100, _LONGEST))
-    best, least, usual = decide, _total_cost(model, decide, start, periods), None
+    best, least, usual = np.inf, _total_cost(model, decide, start, periods), None
     for reach in _REACHES:
         rival = _within(model, decide, reach)
         cost = _total_cost(model, rival, start, periods)
         if cost < least - _LEAST_GAIN * abs(least):
             usual = _total_cost(model, decide, 0 * start, _LONGEST) if usual is None else usual
             if _total_cost(model, rival, 0 * start, _LONGEST) <= usual + _MOST_LOSS * abs(usual):
-                best, least = rival, cost
+                best, least = reach, cost
     return best
+
+
+def with_best_reach(model: NetworkModel, decide: Decide, name: str) -> Decide:
+    """Limit the reach if that makes the way back cheaper, and the long run no dearer.
+
+    The choice is kept in the user's cache folder, under the `name` of the policy.
+    """
+    entry = CacheEntry(model, "rule", "reach", name)
+    if (kept := entry.read()) is None:
+        entry.write(kept := {"reach": np.array(_best_reach(model, decide))})
+    reach = float(kept["reach"])
+    return decide if reach == np.inf else _within(model, decide, reach)

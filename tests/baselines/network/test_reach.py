@@ -34,14 +34,23 @@ def base_stock(states):
 
 def test_a_rule_that_gives_up_far_out_is_asked_about_a_nearer_state():
     model = tg.load_model(ASSEMBLY)
-    decide = with_best_reach(model, lambda states: base_stock(states) * (states[:, 2:3] > -8))
+    asked = []
+
+    def gives_up(states):
+        asked.append(len(states))
+        return base_stock(states) * (states[:, 2:3] > -8)
+
+    with_best_reach(model, gives_up, "gives up")
+    simulated = len(asked)
+    decide = with_best_reach(model, gives_up, "gives up")
+    assert len(asked) == simulated > 0  # the second time, the choice is read back
     states = np.zeros((3, model.n_fields))
     states[:, :3] = [[0, 0, -300], [7, 7, -300], [0.5, 3, 1.5]]
     assert decide(states).tolist() == [[1, 1, 1], [0, 0, 1], [1, 0, 1]]
 
 
 def test_a_sound_rule_is_left_as_it_is():
-    assert with_best_reach(tg.load_model(ASSEMBLY), base_stock) is base_stock
+    assert with_best_reach(tg.load_model(ASSEMBLY), base_stock, "sound") is base_stock
 
 
 def test_lookahead_keeps_making_both_parts_of_an_assembly():
