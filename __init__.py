@@ -14,11 +14,13 @@ from .support.moved import serve_old_paths
 if TYPE_CHECKING:
     from .agents.callback import GapCallback
     from .agents.vec_env import TurnpikeVecEnv
+    from .analysis.suites.suite import load_suite
     from .api import check_facet, compare, evaluate, load_policy, solve, to_mdp, train
     from .baselines.bounds.estimate import lower_bound
     from .baselines.policy import Policy
     from .baselines.shop.nominal import nominal_schedule
     from .baselines.shop.rules import dispatch
+    from .benchmarking import benchmark
     from .envs.loading import load_instance, save_instance
     from .envs.machine.instance import SingleMachine
     from .envs.model import load_model
@@ -27,12 +29,13 @@ if TYPE_CHECKING:
     from .envs.routes.instance import JobShop
     from .envs.shop.generator import generate_shop
     from .envs.shop.instance import Shop
-    from .envs.wrappers import ScaledObservation, ScaledReward, SingleDiscreteAction
+    from .envs.wrappers import FeatureRows, ScaledObservation, ScaledReward, SingleDiscreteAction
     from .planning.formats.order_books import read_orders
     from .planning.planner import make_plan
     from .planning.rescheduling import reschedule_plan
 
 __all__ = [
+    "FeatureRows",
     "GapCallback",
     "InputError",
     "JobShop",
@@ -45,6 +48,7 @@ __all__ = [
     "SingleDiscreteAction",
     "SingleMachine",
     "TurnpikeVecEnv",
+    "benchmark",
     "check_facet",
     "compare",
     "dispatch",
@@ -53,6 +57,7 @@ __all__ = [
     "load_instance",
     "load_model",
     "load_policy",
+    "load_suite",
     "lower_bound",
     "make_plan",
     "nominal_schedule",
@@ -68,11 +73,13 @@ __all__ = [
 _HOMES = {
     ".agents.callback": ["GapCallback"],
     ".agents.vec_env": ["TurnpikeVecEnv"],
+    ".analysis.suites.suite": ["load_suite"],
     ".api": ["check_facet", "compare", "evaluate", "load_policy", "solve", "to_mdp", "train"],
     ".baselines.bounds.estimate": ["lower_bound"],
     ".baselines.policy": ["Policy"],
     ".baselines.shop.nominal": ["nominal_schedule"],
     ".baselines.shop.rules": ["dispatch"],
+    ".benchmarking": ["benchmark"],
     ".envs.loading": ["load_instance", "save_instance"],
     ".envs.machine.instance": ["SingleMachine"],
     ".envs.model": ["load_model"],
@@ -81,7 +88,7 @@ _HOMES = {
     ".envs.routes.instance": ["JobShop"],
     ".envs.shop.generator": ["generate_shop"],
     ".envs.shop.instance": ["Shop"],
-    ".envs.wrappers": ["ScaledObservation", "ScaledReward", "SingleDiscreteAction"],
+    ".envs.wrappers": ["FeatureRows", "ScaledObservation", "ScaledReward", "SingleDiscreteAction"],
     ".planning.formats.order_books": ["read_orders"],
     ".planning.planner": ["make_plan"],
     ".planning.rescheduling": ["reschedule_plan"],

@@ -34,7 +34,7 @@ def _open(instance: Any) -> tuple[Model | None, Stack | None]:
     return opened and model_of(opened), opened if isinstance(opened, Stack) else None
 
 
-def _is_run(policy: Any) -> bool:
+def is_run(policy: Any) -> bool:
     named = isinstance(policy, str) and (policy == "pretrained" or is_baseline(policy))
     return isinstance(policy, str | os.PathLike) and not named and os.path.isdir(policy)
 
@@ -42,9 +42,9 @@ def _is_run(policy: Any) -> bool:
 def _from_text(text: str, model: Model) -> Any:
     """Return one of the package's policies, or the user's object."""
     if text == "pretrained":
-        from .agents.runs import pretrained
+        from .agents.runs import pretrained_run
 
-        return pretrained(model)
+        return pretrained_run(model).policy(model)
     if is_baseline(text):
         return make_baseline(text, model)
     if ":" in text and not Path(text).drive:
@@ -64,6 +64,22 @@ def _shipped(model: Model) -> Mapping[str, Policy]:
     return shipped_agents(model)
 
 
+def has_pretrained(model: Model) -> bool:
+    return bool(Baselines.of(model).stand_in) or model in map(load_model, preset_names())
+
+
+def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """Give each policy of a list a name of its own."""
+    if isinstance(policies, Mapping):
+        return dict(policies)
+    named: dict[str, Any] = {}
+    for policy in policies:
+        is_text = isinstance(policy, str | os.PathLike)
+        label = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+        named[label if label not in named else f"{label} ({len(named) + 1})"] = policy
+    return named
+
+
 def load_policy(
     policy: Any,
     instance: Any = None,
@@ -78,7 +94,8 @@ def load_policy(
     ----------
     policy
         A baseline's name, ``"pretrained"``, a run folder, ``"module:callable"``, a function of one
-        observation, an object with ``predict`` such as an SB3 model, or a TorchRL policy.
+        observation, an object with ``predict`` such as an SB3 model, or a policy of TorchRL or
+        Tianshou.
     instance
         A preset's name, a path or an instance; or an environment of any kind, its id, or a function
         or ``"module:callable"`` that makes it. A policy of your own acts through the environment's
@@ -95,9 +112,9 @@ def load_policy(
     model, stack = _open(instance)
     if continuous is None and stack is not None:
         continuous = stack.continuous
-    while isinstance(policy, str | os.PathLike) and not _is_run(policy) and model is not None:
+    while isinstance(policy, str | os.PathLike) and not is_run(policy) and model is not None:
         policy = _from_text(str(policy), model)
-    if _is_run(policy):
+    if is_run(policy):
         from .agents.runs import open_run
 
         policy = open_run(policy).policy(model)
@@ -116,6 +133,10 @@ def load_policy(
             policy = TorchRlAgent(
                 policy, model, continuous, stack if stack and stack.active else None
             )
+        elif hasattr(inner := getattr(policy, "policy", policy), "map_action_inverse"):
+            from .agents.tianshou import TianshouAgent
+
+            policy = TianshouAgent(inner, stack)
         loaded = adapt(policy, model, stack, continuous, normalize)
     return loaded if deterministic else loaded.sampling()
 
@@ -222,14 +243,7 @@ def compare(
         raise InputError("compare needs an instance")
     if not isinstance(policies, Mapping):
         listed = [policies] if isinstance(policies, str) else list(policies)
-        if not listed:
-            shipped = Baselines.of(model).stand_in or model in map(load_model, preset_names())
-            listed = all_baselines(model) + ["pretrained"] * bool(shipped)
-        policies = {}
-        for policy in listed:
-            is_text = isinstance(policy, str | os.PathLike)
-            label = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
-            policies[label if label not in policies else f"{label} ({len(policies) + 1})"] = policy
+        policies = labelled(listed or all_baselines(model) + ["pretrained"] * has_pretrained(model))
     if not policies:
         raise InputError("the mapping of policies is empty")
     loaded = {
@@ -245,6 +259,7 @@ def train(
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    start_from: str | os.PathLike[str] | None = None,
     resume: bool = False,
     report: bool = True,
     tensorboard: bool = False,
@@ -259,6 +274,9 @@ def train(
         A new or empty folder. By default a free name under ``runs/``.
     settings
         Changes to the algorithm's recipe.
+    start_from
+        A run folder or ``"pretrained"``, whose agent training begins with. It sets the default of
+        `algo`, and must be able to act on the instance.
     resume
         Carry on the run in `out` from its last checkpoint.
     report
@@ -274,9 +292,11 @@ def train(
     from .agents import training
 
     if resume and out is not None:
-        run = training.resume_run(out, model, algo, seed, settings)
+        run = training.resume_run(out, model, algo, seed, settings, start_from)
     else:
-        algo, seed = algo or "ppo", seed or 0
+        model, seed = model or load_model("paper"), seed or 0
+        origin = None if start_from is None else training.open_origin(start_from, model)
+        algo = algo or training.default_algorithm(origin)
         out = out or training.free_folder(instance or "paper", algo, seed)
-        run = training.start_run(out, model or load_model("paper"), algo, seed, settings)
+        run = training.start_run(out, model, algo, seed, settings, origin)
     return training.finish_run(run, report=report, tensorboard=tensorboard)

@@ -23,6 +23,8 @@ class Learner(ABC):
     ----------
     Settings
         The typed form of the algorithm's recipe.
+    shaping
+        The settings that give the weights their shape.
     rounds
         How many rounds training takes.
     steps
@@ -30,6 +32,7 @@ class Learner(ABC):
     """
 
     Settings: ClassVar[type[Record]]
+    shaping: ClassVar[tuple[str, ...]] = ()
     rounds: int
     steps: int = 0
 
@@ -51,6 +54,10 @@ class Learner(ABC):
     @abstractmethod
     def load_state(self, state: Tensors) -> None:
         """Continue from a saved `state`."""
+
+    def start_from(self, weights: Tensors) -> None:
+        """Take the `weights` of an agent that can act here, before the first round."""
+        self.load_state(self.state() | weights)
 
     @classmethod
     @abstractmethod

@@ -20,8 +20,9 @@ ALGORITHMS = {
     "sac": "sb3.SacLearner",
     "td3": "sb3.Td3Learner",
     "marginal-value": "value.ValueLearner",
+    "general": "shop.general.GeneralLearner",
 }
-BEST = "marginal-value"
+BEST, GENERAL = "marginal-value", "general"
 
 
 def algorithm_name(name: str) -> str:
@@ -45,18 +46,37 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return merged
 
 
-def recipe(name: str, model: Model, overrides: Mapping[str, Any] | None = None) -> Record:
+def same_weights(first: str, second: str) -> bool:
+    """Tell whether one algorithm can go on from the weights of another."""
+    names = {algorithm_name(first), algorithm_name(second)}
+    return len(names) == 1 or names == {BEST, GENERAL}
+
+
+def recipe(
+    name: str,
+    model: Model,
+    overrides: Mapping[str, Any] | None = None,
+    after: Record | None = None,
+) -> Record:
     """Return an algorithm's settings for a model, with the user's changes.
 
     For SB3's algorithms, a name that the algorithm's constructor takes, such as ``gamma``, may
-    stand at the top level.
+    stand at the top level. `after` holds the settings of an agent that training starts from; the
+    recipe's table under ``from`` then applies too.
     """
     kind = learner_class(name)
     fields: dict[str, Any] = {}
-    for folder in ("", *KINDS[model.instance.model].folders[::-1]):
-        if (path := Path(__file__).parent / folder / "recipes.toml").exists():
-            fields = _merge(fields, read_document(path).get(algorithm_name(name), {}))
+    folders = "", *KINDS[model.instance.model].folders[::-1]
+    paths = (Path(__file__).parent / folder / "recipes.toml" for folder in folders)
+    files = [read_document(path) for path in paths if path.exists()]
+    for file in files + [file.get("from", {}) for file in files if after]:
+        fields = _merge(fields, file.get(algorithm_name(name), {}))
+    fields |= {key: getattr(after, key) for key in kind.shaping if after}
     for key, value in (overrides or {}).items():
         passed_on = key not in kind.Settings.model_fields and key in kind.passed_on(model)
         fields = _merge(fields, {"sb3": {key: value}} if passed_on else {key: value})
-    return validate(kind.Settings, fields, f"settings of {name}")
+    settings = validate(kind.Settings, fields, f"settings of {name}")
+    for key in kind.shaping if after else ():
+        if (own := getattr(settings, key)) != (theirs := getattr(after, key)):
+            raise InputError(f"{key} must be {theirs}, as in the agent to start from, not {own}")
+    return settings

@@ -2,6 +2,7 @@
 
 ``run.json``                 format, algorithm, seed, settings, instance and library versions
 ``checkpoint.safetensors``   the state after the last finished round; removed at the end
+``start.safetensors``        the weights that training began with, if they were a saved agent's
 ``agent.safetensors``        the trained weights
 ``result.json``, ``report.html``
 """
@@ -9,7 +10,6 @@
 import contextlib
 import hashlib
 import json
-import logging
 import os
 import platform
 from collections.abc import Mapping
@@ -33,6 +33,7 @@ from .learner import Tensors, layout, require_layout, require_like
 from .recipes import learner_class
 
 FORMAT = 1
+FORMAT_WITH_ORIGIN = 2  # of a run.json that has `started_from`
 TENSOR_FORMAT = 2  # 1 did not record types and shapes
 MAX_TENSOR_BYTES = 2**30
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -42,12 +43,13 @@ _ABOUT = "file"  # among the notes: the format, and the layout of the tensors
 
 
 class _Manifest(Record):
-    format: Literal[1]
+    format: Literal[1, 2]
     algorithm: str
     seed: int
     settings: dict[str, Any]
     instance: dict[str, Any]
     versions: dict[str, str]
+    started_from: str | None = None
 
 
 def _checksum(tensors: Tensors) -> torch.Tensor:
@@ -55,6 +57,10 @@ def _checksum(tensors: Tensors) -> torch.Tensor:
     for name in sorted(tensors):
         digest.update(name.encode() + tensors[name].numpy().tobytes())
     return torch.tensor(list(digest.digest()), dtype=torch.uint8)
+
+
+def fingerprint(tensors: Tensors) -> str:
+    return _checksum(tensors).numpy().tobytes().hex()
 
 
 def save_tensors(path: Path, tensors: Tensors, notes: Mapping[str, Any]) -> None:
@@ -104,6 +110,11 @@ class Run:
     seed: int
     settings: Record
     model: Model
+    started_from: str | None = None  # the checksum of the weights in `start`
+
+    @property
+    def start(self) -> Path:
+        return self.folder / "start.safetensors"
 
     @property
     def checkpoint(self) -> Path:
@@ -124,7 +135,8 @@ class Run:
     def create(self) -> None:
         """Claim the folder, which must be new or empty. If that fails, nothing is left behind."""
         manifest = _Manifest(
-            format=FORMAT,
+            format=FORMAT_WITH_ORIGIN if self.started_from else FORMAT,
+            started_from=self.started_from,
             algorithm=self.algorithm,
             seed=self.seed,
             settings=self.settings.model_dump(mode="json"),
@@ -147,7 +159,7 @@ class Run:
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be created: {error.strerror}") from None
         try:
-            write_atomic(path, to_json(manifest.model_dump()), replace=False)
+            write_atomic(path, to_json(manifest.model_dump(exclude_none=True)), replace=False)
         except WriteError:
             if path.exists():  # of two racing runs, one fails here
                 raise taken from None
@@ -196,9 +208,9 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     if _is_blank(path):
         raise InputError(f"{path}: is empty, so the run never began; start it anew, in this folder")
     data = read_document(path, 2**25)
-    if data.get("format") != FORMAT:
+    if data.get("format") not in (FORMAT, FORMAT_WITH_ORIGIN):
         raise InputError(
-            f"{path}: this version reads format {FORMAT}, got {quote(data.get('format'))}"
+            f"{path}: this version reads formats 1 and 2, got {quote(data.get('format'))}"
         )
     manifest = validate(_Manifest, data, path)
     try:
@@ -213,23 +225,31 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         seed=manifest.seed,
         settings=settings,
         model=model,
+        started_from=manifest.started_from,
     )
+
+
+def agent_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
+    """Return what a copy of a finished run needs in order to act."""
+    run = open_run(folder)
+    run.policy()
+    paths = run.folder / "run.json", run.agent
+    return {path.name: read_bytes(path, MAX_TENSOR_BYTES) for path in paths}
 
 
 def _preset_of(model: Model) -> str | None:
     return next((name for name in preset_names() if load_model(name) == model), None)
 
 
-def pretrained(model: Model) -> Policy:
-    """Return the shipped agent of a preset. Another instance may get a stand-in's."""
-    if name := _preset_of(model):
-        return open_run(PRETRAINED / name).policy(model)
-    if name := Baselines.of(model).stand_in:
-        logging.getLogger(__name__).warning(
-            f"pretrained: this instance is no preset, so it gets the agent of {name}, which is "
-            "about as good as a dispatching rule elsewhere; train one with --algo best"
-        )
-        return open_run(PRETRAINED / name).policy(model)
+def _shipped_run(model: Model) -> Run | None:
+    name = _preset_of(model) or Baselines.of(model).stand_in
+    return open_run(PRETRAINED / name) if name else None
+
+
+def pretrained_run(model: Model) -> Run:
+    """Return the shipped run of a preset, or the one that serves any instance of its model."""
+    if run := _shipped_run(model):
+        return run
     raise InputError(
         "pretrained agents exist for the presets and for cyclic shops; use `turnpike train`"
     )
@@ -237,5 +257,4 @@ def pretrained(model: Model) -> Policy:
 
 def shipped_agents(model: Model) -> dict[str, Policy]:
     """Return the candidates for the best policy known of a model that is too large to solve."""
-    name = _preset_of(model) or Baselines.of(model).stand_in
-    return {"pretrained": open_run(PRETRAINED / name).policy(model)} if name else {}
+    return {"pretrained": run.policy(model)} if (run := _shipped_run(model)) else {}

@@ -92,6 +92,7 @@ class Sb3Learner(Learner):
     """One of SB3's algorithms. A round is a number of rollouts, each followed by updates."""
 
     Settings = Sb3Settings
+    shaping = ("layers",)
     algorithm: ClassVar[Any]
     continuous = False
     settings: Sb3Settings
@@ -194,6 +195,9 @@ class Sb3Learner(Learner):
         for name, count in zip(_COUNTERS, state["counts"].tolist(), strict=True):
             setattr(self._agent, name, count)
         self.steps, self._env.centre = self._agent.num_timesteps, float(state["centre"])
+
+    def start_from(self, weights: Tensors) -> None:
+        self._agent.policy.load_state_dict(weights)
 
     @classmethod
     def restore(cls, model: Model, settings: Sb3Settings, weights: Tensors) -> Policy:

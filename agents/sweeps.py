@@ -7,9 +7,7 @@ import json
 import shutil
 import tempfile
 import uuid
-import warnings
-from collections.abc import Generator, Mapping, Sequence
-from importlib.util import find_spec
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +18,8 @@ from ..envs.loading import dump_instance
 from ..envs.model import Model, load_model
 from ..support import progress
 from ..support.errors import InputError
-from ..support.files import WriteError, read_document, to_json, write_atomic
+from ..support.files import WriteError, check_writable, read_document, to_json, write_atomic
+from ..support.jobs import Failure, running
 from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
 from .training import finish_run, resume_run, start_run
@@ -30,9 +29,6 @@ MAX_RUNS = 100_000
 _FILES = ("run.json", "agent.safetensors", "result.json")
 _FIGURES = ("average_cost", "gap", "gap_ci95", "exact", "stable", "value_loss", "off_facet")
 _KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds")
-_CONNECT_SECONDS = 10
-
-Outcome = dict[str, bytes] | str  # a run's files, or why it failed
 
 
 class Job(NamedTuple):
@@ -48,66 +44,19 @@ class Job(NamedTuple):
         return out / self.name / self.algorithm / f"seed-{self.seed}"
 
 
-Outcomes = Generator[tuple[Job, Outcome], None, None]
+def run_job(job: Job) -> dict[str, bytes]:
+    """Train and score in a folder of the worker's own, and return its files."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = start_run(folder, load_model(job.instance), job.algorithm, job.seed, job.settings)
+        finish_run(run, report=False)
+        return {name: (run.folder / name).read_bytes() for name in _FILES}
 
 
-def run_job(job: Job) -> tuple[Job, Outcome]:
-    """Train and score in a folder of the worker's own."""
-    try:
-        with tempfile.TemporaryDirectory() as folder, progress.showing(None):
-            run = start_run(folder, load_model(job.instance), job.algorithm, job.seed, job.settings)
-            finish_run(run, report=False)
-            return job, {name: (run.folder / name).read_bytes() for name in _FILES}
-    except Exception as error:  # one bad run must not cost the others
-        return job, f"{type(error).__name__}: {error}"
-
-
-def _locally(jobs: Sequence[Job], workers: int) -> Outcomes:
-    from concurrent.futures import BrokenExecutor
-
-    from joblib import Parallel, delayed
-
-    waiting = list(jobs)
-    try:
-        options: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 1}
-        parallel: Any = Parallel(workers, **options)
-        for job, outcome in parallel(delayed(run_job)(job) for job in jobs):
-            waiting.remove(job)
-            yield job, outcome
-    except BrokenExecutor:
-        # A process died, and took the pool along. Run one job alone to see whether it is to blame.
-        if len(jobs) == 1:
-            yield jobs[0], "the worker process died"
-        else:
-            yield from _locally(waiting[:1], max(workers, 2))
-            yield from _locally(waiting[1:], workers)
-
-
-def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
-    if find_spec("distributed") is None:
-        raise InputError("--scheduler needs Dask; install turnpike-gym's extra `cluster`")
-    from distributed import Client, as_completed
-
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
-        finished: Any = as_completed(futures, loop=client.loop)
-        for future in finished:
-            job = futures.pop(future)
-            try:
-                yield job, future.result()[1]
-            except Exception as error:  # its workers kept dying, or lack this package
-                yield job, f"{type(error).__name__}: {error}"
-
-
-def _store(folder: Path, outcome: Outcome) -> None:
+def _store(folder: Path, outcome: dict[str, bytes] | Failure) -> None:
     """Make a run's folder appear whole, or leave a note of the failure beside it."""
     failure = folder.with_suffix(".failed.json")
-    if isinstance(outcome, str):
-        write_atomic(failure, to_json({"format": FORMAT, "error": outcome}))
+    if isinstance(outcome, Failure):
+        write_atomic(failure, to_json({"format": FORMAT, "error": outcome.reason}))
         return
     draft = folder.with_name(f".{uuid.uuid4().hex}")
     try:
@@ -163,20 +112,14 @@ def run_sweep(
                     resume_run(job.folder(out), model, algorithm, seed, resolved)
                 else:
                     waiting.append(job)
-    write_atomic(out / ".writable", "?")  # find out now, not after the first run
-    (out / ".writable").unlink(missing_ok=True)
-    if waiting:
-        outcomes = _on_cluster(waiting, scheduler) if scheduler else _locally(waiting, workers)
-        try:
-            with progress.task(f"Training {len(waiting)} runs", len(waiting)) as update:
-                for done, (job, outcome) in enumerate(outcomes, 1):
-                    _store(job.folder(out), outcome)
-                    update(done, f"{job.name} {job.algorithm} seed {job.seed}")
-        finally:
-            # If a run cannot be stored, the others are stopped, which needs no warning of its own.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="joblib")
-                outcomes.close()
+    check_writable(out)
+    with (
+        running(run_job, waiting, workers, scheduler) as outcomes,
+        progress.task(f"Training {len(waiting)} runs", len(waiting)) as update,
+    ):
+        for done, (job, outcome) in enumerate(outcomes, 1):
+            _store(job.folder(out), outcome)
+            update(done, f"{job.name} {job.algorithm} seed {job.seed}")
     runs = [_record(job, out) for job in jobs]
     skipped = len(jobs) - len(waiting)
     summary = {

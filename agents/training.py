@@ -23,13 +23,15 @@ from ..support.errors import InputError, quote
 from ..support.files import to_json, write_atomic
 from .isolation import isolated
 from .learner import Learner, Tensors, prefixed, require_like, subset
-from .recipes import algorithm_name, learner_class, recipe
+from .recipes import algorithm_name, learner_class, recipe, same_weights
 from .runs import (
     FORMAT,
     Run,
+    fingerprint,
     instance_difference,
     load_tensors,
     open_run,
+    pretrained_run,
     save_tensors,
     shipped_agents,
 )
@@ -58,27 +60,47 @@ def free_folder(instance: Any, algorithm: str, seed: int) -> Path:
     return next(path for name in names if not (path := Path("runs") / name).exists())
 
 
+def open_origin(agent: str | os.PathLike[str], model: Model) -> Run:
+    """Open the run that training is to start from, whose agent must be able to act on `model`."""
+    run = pretrained_run(model) if agent == "pretrained" else open_run(agent)
+    run.policy(model)
+    return run
+
+
+def default_algorithm(origin: Run | None) -> str:
+    if origin is None:
+        return "ppo"
+    return "best" if same_weights(origin.algorithm, "best") else origin.algorithm
+
+
 def start_run(
     folder: str | os.PathLike[str],
     model: Model,
     algorithm: str,
     seed: int,
     settings: Mapping[str, Any] | None = None,
+    origin: Run | None = None,
 ) -> Run:
     """Check everything that can be checked before training, then create the run folder."""
     refuse_overload(model)
     if not isinstance(seed, int) or not 0 <= seed < 2**32:
         raise InputError(f"seed must be a whole number from 0 to 2**32 - 1, got {seed!r}")
+    if origin and not same_weights(origin.algorithm, algorithm):
+        raise InputError(f"{algorithm} cannot start from an agent of {origin.algorithm}")
+    weights = origin and load_tensors(origin.agent)[0]
     run = Run(
         folder=Path(folder),
         algorithm=algorithm_name(algorithm),
         seed=seed,
-        settings=recipe(algorithm, model, settings),
+        settings=recipe(algorithm, model, settings, after=origin and origin.settings),
         model=model,
+        started_from=fingerprint(weights) if weights else None,
     )
     with isolated():
         learner_class(algorithm)(model, run.settings, seed)
     run.create()
+    if weights:
+        save_tensors(run.start, weights, {})
     return run
 
 
@@ -88,19 +110,26 @@ def resume_run(
     algorithm: str | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    start_from: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Open a run to carry it on. Whatever is given must be what it was started with."""
     run, clash = open_run(folder), None
+    after = run.settings if run.started_from else None
+    weights = start_from and load_tensors(open_origin(start_from, run.model).agent)[0]
     if model is not None and model != run.model:
         clash = f"another instance: {instance_difference(run.model, model)}"
     elif algorithm is not None and algorithm_name(algorithm) != run.algorithm:
         clash = f"the algorithm {run.algorithm}, not {algorithm}"
     elif seed is not None and seed != run.seed:
         clash = f"seed {run.seed}, not {seed}"
-    elif settings and recipe(run.algorithm, run.model, settings) != run.settings:
+    elif settings and recipe(run.algorithm, run.model, settings, after) != run.settings:
         clash = f"other settings than {dict(settings)}"
+    elif weights and fingerprint(weights) != run.started_from:
+        clash = f"other weights than those of {start_from}"
     if clash:
         raise InputError(f"{folder}: this run was started with {clash}")
+    if weights and not run.start.exists():
+        save_tensors(run.start, weights, {})
     return run
 
 
@@ -114,17 +143,30 @@ def _load_checkpoint(run: Run, learner: Learner) -> tuple[list[Tensors], list[di
         for weights in history:
             require_like(weights, learner.weights())
         learner.load_state(state)
-    except (RuntimeError, KeyError, ValueError) as error:
+        learner.steps = log[-1]["steps"]
+    except (RuntimeError, LookupError, ValueError) as error:
         raise InputError(
             f"{run.checkpoint}: does not fit run.json: {quote(str(error))}; delete it to train anew"
         ) from None
     return history, log
 
 
+def _first_weights(run: Run) -> Tensors:
+    weights = load_tensors(run.start)[0] if run.start.exists() else {}
+    if fingerprint(weights) != run.started_from:
+        raise InputError(
+            f"{run.start}: is missing, or not the agent that this run starts from; delete it if it "
+            "is there, and resume with --from"
+        )
+    return weights
+
+
 def _learn(run: Run) -> tuple[list[Tensors], list[dict[str, Any]]]:
     """Train from the last checkpoint on. Returns the weights and the log of every round."""
     learner = learner_class(run.algorithm)(run.model, run.settings, run.seed)
     history, log = _load_checkpoint(run, learner) if run.checkpoint.exists() else ([], [])
+    if run.started_from and not log:
+        learner.start_from(_first_weights(run))
     with progress.task(f"Training {run.algorithm}", learner.rounds) as update:
         for index in range(len(log), learner.rounds):
             update(index, f"{learner.steps:,} steps")

@@ -24,6 +24,8 @@ class Settings(Record):
         A factor on the work in a round, which otherwise follows from the instance's size.
     width
         Units in each layer of the network.
+    context
+        Whether the network is also told constants of the shop, as it must be to serve many.
     batch
         Items, roughly, in one gradient step.
     learning_rate
@@ -45,6 +47,7 @@ class Settings(Record):
     rounds: Annotated[Whole, Field(ge=1, le=10_000)] = 20
     effort: Annotated[Real, Field(gt=0, le=100)] = 1.0
     width: Annotated[Whole, Field(ge=1, le=512)] = 48
+    context: bool = False
     batch: Annotated[Whole, Field(ge=16, le=16_384)] = 768
     learning_rate: Annotated[Real, Field(gt=0, le=0.1)] = 0.012
     window: Annotated[Whole, Field(ge=1, le=64)] = 4
@@ -69,6 +72,7 @@ class ValueLearner(Learner):
     """Learns what one more unit of work is worth, and works where it is worth most."""
 
     Settings = Settings
+    shaping = "width", "context"
 
     def __init__(self, model: Model, settings: Settings, seed: int) -> None:
         super().__init__(model, settings, seed)
@@ -88,6 +92,9 @@ class ValueLearner(Learner):
 
     def load_state(self, state: Tensors) -> None:
         self._learner.load_state(state)
+
+    def start_from(self, weights: Tensors) -> None:
+        self._learner.start_from(weights)
 
     @classmethod
     def restore(cls, model: Model, settings: Settings, weights: Tensors) -> Policy:

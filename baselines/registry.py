@@ -23,7 +23,7 @@ class Baselines(Aspect):
     yardsticks
         Those that a trained agent is shown beside.
     stand_in
-        The preset whose pretrained agent can act on any other instance.
+        The shipped agent that can act on any instance.
     """
 
     makers: ClassVar[Makers]

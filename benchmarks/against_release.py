@@ -27,8 +27,10 @@ from turnpike_gym.support.text_table import Table
 ROOT = Path(__file__).resolve().parents[1]
 # It uses only what every release offers. Each line of input is a job.
 WORKER = """
-import json, sys, tempfile, time
+import json, sys, time
 import gymnasium as gym, turnpike_gym as tg
+from turnpike_gym.agents.recipes import learner_class, recipe
+from turnpike_gym.envs.model import load_model
 assert tg.__file__.startswith(sys.argv[1]), tg.__file__
 
 def step(env_id, instance, batch):
@@ -41,13 +43,14 @@ def step(env_id, instance, batch):
     started = time.perf_counter()
     for action in actions:
         env.step(action)
-    return {"": time.perf_counter() - started}
+    return time.perf_counter() - started
 
 def train(instance, algo, settings):
-    with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        run = tg.train(instance, algo, out=folder, settings=settings, report=instance == "paper")
-        return {": learning": run.result["cpu_seconds"], ": in all": time.perf_counter() - started}
+    model = load_model(instance)
+    learner = learner_class(algo)(model, recipe(algo, model, settings), 0)
+    started = time.perf_counter()
+    learner.train_round(0)
+    return time.perf_counter() - started
 
 for line in sys.stdin:
     name, *arguments = json.loads(line)
@@ -59,15 +62,15 @@ JOBS = {
     "900 steps of paper, 1,024 at once": ["step", MACHINE, "paper", 1024],
     "900 steps of line": ["step", SHOP, "line", 0],
     "900 steps of line, 1,024 at once": ["step", SHOP, "line", 1024],
-    "ppo on paper": ["train", "paper", "ppo", {}],
-    "ppo on two-items, a tenth of the steps": ["train", "two-items", "ppo", {"steps": 150_000}],
-    "best on three-items, effort 0.3": ["train", "three-items", "best", {"effort": 0.3}],
+    "a round of ppo on paper": ["train", "paper", "ppo", {}],
+    "a tenth of a round of ppo on two-items": ["train", "two-items", "ppo", {"steps": 150_000}],
+    "a third of a round of best on three-items": ["train", "three-items", "best", {"effort": 0.33}],
 }
-ROUNDS = {"step": 20, "train": 2}  # in each pair; the first loads or compiles code
+TURNS = 12  # in each pair. Jobs are short, so that some turns escape the machine's noise.
 
 
 @contextmanager
-def worker(tree: Path) -> Iterator[Callable[[list], dict[str, float]]]:
+def worker(tree: Path) -> Iterator[Callable[[list], float]]:
     places = {"PYTHONPATH": str(tree), "TURNPIKE_CACHE": str(tree / "cache")}
     process: Any = subprocess.Popen(
         [sys.executable, "-P", "-c", WORKER, tree],
@@ -77,7 +80,7 @@ def worker(tree: Path) -> Iterator[Callable[[list], dict[str, float]]]:
         text=True,
     )
 
-    def run(job: list) -> dict[str, float]:
+    def run(job: list) -> float:
         print(json.dumps(job), file=process.stdin, flush=True)
         return json.loads(process.stdout.readline())
 
@@ -90,10 +93,9 @@ def time_pair(old: Path, new: Path) -> dict[str, np.ndarray]:
     least: dict[str, np.ndarray] = defaultdict(lambda: np.full(2, np.inf))
     with worker(old) as then, worker(new) as now:
         for name, job in JOBS.items():
-            for turn in range(ROUNDS[job[0]]):
+            for turn in range(TURNS):
                 for tree in (turn % 2, 1 - turn % 2):  # each goes first in turn
-                    for part, seconds in (then, now)[tree](job).items():
-                        least[name + part][tree] = min(least[name + part][tree], seconds)
+                    least[name][tree] = min(least[name][tree], (then, now)[tree](job))
     return least
 
 

@@ -17,12 +17,13 @@ from timing import measure  # isort: skip
 
 import gymnasium as gym
 import numpy as np
-from network_cases import factory, harsh_factory, published, random_network
+from network_cases import factory, harsh_factory, published
 
 import turnpike_gym as tg
 from turnpike_gym.agents.recipes import learner_class, recipe
 from turnpike_gym.analysis.facet.hindsight import BoundReference
 from turnpike_gym.analysis.facet.reference import Request
+from turnpike_gym.analysis.network.generators import SHAPES, random_network
 from turnpike_gym.analysis.reports.wording import number, percent
 from turnpike_gym.baselines.exact.optimum import try_optimum
 from turnpike_gym.baselines.network.rules import FAMILIES
@@ -69,7 +70,7 @@ def random(*seeds: str) -> None:
         "seed", "kind", "optimum", "prices miss", "`optimal`", "best rule", "`lookahead`", "`best`"
     )
     for seed in map(int, seeds or range(600, 612)):
-        kind, network = random_network(seed)
+        kind, network = SHAPES[seed % len(SHAPES)], random_network(seed)
         solved = tg.solve(model := tg.load_model(network))
         rules = set(Baselines.of(model).names()) & set(FAMILIES)
         rule = min(rules, key=lambda name: (tg.evaluate(name, model).average_cost, name))

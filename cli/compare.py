@@ -12,11 +12,11 @@ from ..support.files import to_json, write_atomic
 from ..support.text_table import to_csv
 from .common import AsJson, Seed, say, show_table, working
 from .options import (
-    POLICY_HELP,
     Continuous,
     EnvironmentName,
     Fields,
     Periods,
+    Policies,
     Sample,
     read_environment,
 )
@@ -65,12 +65,7 @@ def _write(comparison: "Comparison", kind: Format) -> str:
 
 def compare(
     instance: EnvironmentName,
-    policies: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--policy", metavar="POLICY", help=f"{POLICY_HELP} Repeat it. [all that apply]"
-        ),
-    ] = None,
+    policies: Policies = None,
     kind: Annotated[Format, typer.Option("--format", help="What to print.")] = Format.TABLE,
     out: Annotated[
         list[Path] | None,

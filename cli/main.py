@@ -17,8 +17,8 @@ from .streams import OutputError, guarded_streams
 
 # Each is a module with a function of the same name.
 COMMANDS = (
-    *("solve", "evaluate", "facet", "train", "compare", "sweep", "paper"),
-    *("schedule", "reschedule", "fit"),
+    *("solve", "evaluate", "facet", "train", "compare", "sweep", "benchmark", "paper"),
+    *("record", "schedule", "reschedule", "fit"),
 )
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 

@@ -25,6 +25,14 @@ EnvironmentName = Annotated[
     ),
 ]
 PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLICY_HELP)]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option("--policy", metavar="POLICY", help=f"{POLICY_HELP} Repeat it. [all that apply]"),
+]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Local processes. [one per core]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+]
 Fields = Annotated[
     list[str] | None,
     typer.Option(

@@ -8,7 +8,16 @@ import typer
 
 from ..support.errors import InputError
 from .common import AsJson, say, show_json, show_table, working
-from .options import INSTANCE_HELP, Fields, RecipeFile, Settings, read_model, read_settings
+from .options import (
+    INSTANCE_HELP,
+    Fields,
+    Jobs,
+    RecipeFile,
+    Scheduler,
+    Settings,
+    read_model,
+    read_settings,
+)
 
 _MOST_SEEDS = 10_000
 
@@ -37,10 +46,8 @@ def sweep(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Runs that this folder holds are skipped.")
     ] = Path("sweeps"),
-    jobs: Annotated[int | None, typer.Option(min=1, help="Local processes. [one per core]")] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     recipe: RecipeFile = None,
     fields: Fields = None,

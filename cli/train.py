@@ -16,11 +16,16 @@ def train(
         str | None, typer.Argument(metavar="[INSTANCE]", help=f"{INSTANCE_HELP} [paper]")
     ] = None,
     algo: Annotated[
-        str | None, typer.Option(help="ppo, a2c, dqn, sac, td3, or best (marginal-value). [ppo]")
+        str | None,
+        typer.Option(help="ppo, a2c, dqn, sac, td3, best (marginal-value), or general. [ppo]"),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the training. [0]")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder. [a free name under runs/]")
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option("--from", metavar="AGENT", help="Start from a run folder, or pretrained."),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Carry on the run in --out from its last checkpoint.")
@@ -40,10 +45,13 @@ def train(
         if resume and out is None:
             raise InputError("--resume needs --out, the folder of the run")
         from .. import api
-        from ..agents.training import free_folder
+        from ..agents.training import default_algorithm, free_folder, open_origin
         from ..analysis.reports import wording
 
-        out = out or free_folder(instance or "paper", algo or "ppo", seed or 0)
+        if out is None:
+            first = model or read_model("paper", None)
+            origin = open_origin(start_from, first) if start_from else None
+            out = free_folder(instance or "paper", algo or default_algorithm(origin), seed or 0)
         try:
             trained = api.train(
                 model,
@@ -51,6 +59,7 @@ def train(
                 seed=seed,
                 out=out,
                 settings=changes,
+                start_from=start_from,
                 resume=resume,
                 tensorboard=tensorboard,
             )

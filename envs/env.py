@@ -10,6 +10,7 @@ import numpy as np
 from . import spaces
 from .base import RENDER_MODES, Viewer, open_model, reset_info
 from .loading import InstanceLike
+from .model import Model
 from .simulator import Simulator
 from .spaces import Spaces, action_kind
 from .spec import PlainSpec
@@ -62,21 +63,29 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         shop: bool | None = None,
         **overrides: Any,
     ) -> None:
-        self.model = open_model(instance, shop, overrides)
-        self.instance = self.model.instance
+        model = open_model(instance, shop, overrides)
         self.continuous, self.render_mode = continuous, render_mode
-        self.observation_space = spaces.observation_space(self.model)
-        self.action_space = spaces.action_space(self.model, continuous)
-        self.observation_names = list(self.model.field_names)
-        self._simulator = Simulator(self.model, [0])
+        self.observation_space = spaces.observation_space(model)
+        self.action_space = spaces.action_space(model, continuous)
+        self.observation_names = list(model.field_names)
+        self._play(model)
+
+    @property
+    def varies(self) -> bool:
+        """Whether a reset may bring another instance."""
+        return False
+
+    def _play(self, model: Model) -> None:
+        self.model, self.instance, mode = model, model.instance, self.render_mode
+        self._simulator = Simulator(model, [0])
         self._span = range(1)
-        self._viewer = None if render_mode is None else Viewer(self._simulator, render_mode)
-        self._kind = action_kind(continuous)
-        own = Spaces.of(self.model)
+        self._viewer = None if mode is None else Viewer(self._simulator, mode)
+        self._kind = action_kind(self.continuous)
+        own = Spaces.of(model)
         self._parts, self._work = list(own.cost_parts.items()), own.work
         self._one_item = own.work == WORK
         self._one_number = np.zeros((1, 1)) if self.action_space.shape == () else None
-        self.model.warn_of_limits()
+        model.warn_of_limits()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

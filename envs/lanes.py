@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.jit import kernel, stage
+from ..support.jit import inlined, kernel, stage
 from .tables import WORK
 
 Array = Any  # as Numba sees it: the fields of a record are attributes
@@ -52,7 +52,7 @@ def draw(outcomes: Array, streams: Array, channel: int, hidden: Array, lo: Lane,
                 drawn[e] = value if chance[e] >= below else drawn[e]
 
 
-@stage
+@inlined
 def draw_machines(
     machines: Array, ups: Array, hidden: Array, streams: Array, fresh: bool, lo: Lane, hi: Lane
 ) -> None:
@@ -73,7 +73,7 @@ def next_episode(streams: Array, e: Lane) -> None:
     streams[CLOCK, e] = 0
 
 
-@stage
+@inlined
 def next_period(streams: Array, channels: int, lo: Lane, hi: Lane) -> None:
     stride = np.uint64(channels) * GOLDEN
     for e in range(lo, hi):
@@ -81,7 +81,7 @@ def next_period(streams: Array, channels: int, lo: Lane, hi: Lane) -> None:
         streams[CLOCK, e] += np.uint64(1)
 
 
-@stage
+@inlined
 def tidy(position: float) -> float:
     whole = np.rint(position) + 0.0
     return whole if abs(position - whole) < CRUMB else position

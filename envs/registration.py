@@ -7,6 +7,7 @@ import gymnasium as gym
 from .kinds import KINDS
 
 ENTRY_POINT = "turnpike_gym.envs.env:TurnpikeEnv"
+_TWINS = ("", False), ("Continuous", True)
 
 
 def _register(name: str, max_episode_steps: int | None, **kwargs: Any) -> None:
@@ -22,10 +23,19 @@ def _register(name: str, max_episode_steps: int | None, **kwargs: Any) -> None:
 def register_ids() -> None:
     """Register the ids of the ``Turnpike`` namespace."""
     for kind in (kind for kind in KINDS.values() if kind.preset):
-        for suffix, continuous in ("", False), ("Continuous", True):
+        for suffix, continuous in _TWINS:
             if (name := f"Turnpike/{kind.family}{suffix}-v0") not in gym.registry:
                 arguments = {"instance": kind.preset, "continuous": continuous}
                 _register(name, kind.time_limit, family=kind.family, **arguments)
+    for suffix, continuous in _TWINS:
+        if (name := f"Turnpike/Family{suffix}-v0") not in gym.registry:
+            gym.register(
+                name,
+                entry_point="turnpike_gym.envs.family:TurnpikeFamilyEnv",
+                vector_entry_point="turnpike_gym.envs.family:TurnpikeFamilyVectorEnv",
+                max_episode_steps=10_000,
+                kwargs={"continuous": continuous},
+            )
 
 
 def register_instance(

@@ -78,6 +78,15 @@ def _as_seeds(seeds: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.array([int(seed) % 2**64 for seed in seeds], np.uint64)
 
 
+def _aligned(zeros: np.ndarray) -> np.ndarray:
+    """Begin wide rows on a line of the cache, so that no vector of them straddles two."""
+    if zeros.shape[1] < 64:
+        return zeros
+    room = np.zeros(zeros.size + 8, zeros.dtype)
+    first = -room.ctypes.data % 64 // room.itemsize
+    return room[first : first + zeros.size].reshape(zeros.shape)
+
+
 class Simulator:
     """Episodes side by side. Each one's events depend on its own seed alone.
 
@@ -110,9 +119,9 @@ class Simulator:
         self.threads = threads or max(1, min(_usable_cores(), cells // _CELLS_PER_THREAD))
         # Rows a multiple of 4 kB apart would fight over the same lines of the cache.
         self._width = self.size + 24 * (self.size % 64 == 0)
-        self._state = np.zeros((model.n_fields, self._width))
-        self._hidden = model.working_rows(self._width)
-        self._streams = np.zeros((4, self._width), np.uint64)
+        self._state = _aligned(np.zeros((model.n_fields, self._width)))
+        self._hidden = _aligned(model.working_rows(self._width))
+        self._streams = _aligned(np.zeros((4, self._width), np.uint64))
         self._outages = np.empty((0, 4), np.int64)  # environment, machine, start, end
         self.seed(seeds)
         self.reset()

@@ -9,7 +9,9 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from ..support.errors import InputError, TooLargeError, quote
+from .family import TurnpikeFamilyEnv
 from .model import Model
+from .padding import Layout, Padding, size_of
 from .spaces import Spaces
 
 MAX_FLAT_ACTIONS = 10_000
@@ -60,12 +62,17 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         self.model: Model = env.get_wrapper_attr("model")
 
+    def _refuse_family(self, advice: str) -> None:
+        if isinstance(self.unwrapped, TurnpikeFamilyEnv):
+            raise InputError(f"{type(self).__name__} is made for one instance; {advice}")
+
 
 class ScaledObservation(_Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """Observations of about unit size, by `scale_observations`."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
+        self._refuse_family("a family can use Gymnasium's NormalizeObservation")
         self.observation_space = scaled_space(self.model)
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
@@ -73,14 +80,57 @@ class ScaledObservation(_Wrapper, gym.ObservationWrapper[Any, Any, Any]):
 
 
 class ScaledReward(_Wrapper, gym.RewardWrapper[Any, Any]):
-    """Rewards divided by `scale`, a typical cost. ``info`` keeps the true costs."""
+    """Rewards divided by `scale`, a typical cost of the instance. ``info`` keeps the true costs."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
         self.scale = Spaces.of(self.model).cost_scale()
 
     def reward(self, reward: SupportsFloat) -> float:
+        core = self.unwrapped
+        if isinstance(core, TurnpikeFamilyEnv) and core.model is not self.model:
+            self.model, self.scale = core.model, Spaces.of(core.model).cost_scale()
         return float(reward) / self.scale
+
+
+class FeatureRows(_Wrapper, gym.ObservationWrapper[Any, Any, Any]):
+    """Observations as tables, for attention and graph networks.
+
+    Each table, such as ``items`` or ``machines``, is an array with a row of features for each, and
+    ``items_mask`` marks the rows that the instance has. Each link, such as ``item_machine``, is a
+    matrix between the rows of two tables.
+
+    Attributes
+    ----------
+    feature_names
+        The columns of each table.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        core: Any = env.unwrapped
+        if env.observation_space != core.observation_space:
+            raise InputError("FeatureRows must come before any wrapper that changes observations")
+        if isinstance(core, TurnpikeFamilyEnv):
+            self._layout, self._padding = core.layout, None
+        else:
+            self._layout = Layout(self.model, size_of(self.model))
+            self._padding = Padding(self.model, self._layout)
+        self.feature_names = {name: list(x) for name, x in self._layout.features.items()}
+        flat = self._layout.observation_space()
+        low, high = self._tables(flat.low), self._tables(flat.high)
+        self.observation_space = gym.spaces.Dict(
+            {name: gym.spaces.Box(low[name], high[name], dtype=np.float32) for name in low}
+        )
+
+    def _tables(self, padded: np.ndarray) -> dict[str, np.ndarray]:
+        tables = self._layout.split(padded)
+        masks = {f"{name}_mask": tables[name][..., 0].copy() for name in self.feature_names}
+        return tables | masks
+
+    def observation(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        padding = self._padding
+        return self._tables(padding.observations(observation) if padding else observation)
 
 
 class SingleDiscreteAction(_Wrapper, gym.ActionWrapper[Any, Any, Any]):
@@ -88,6 +138,7 @@ class SingleDiscreteAction(_Wrapper, gym.ActionWrapper[Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
+        self._refuse_family("a family needs an algorithm that takes MultiDiscrete actions")
         self.action_space = flat_space(self.model, env.action_space)
 
     def action(self, action: Any) -> np.ndarray:

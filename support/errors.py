@@ -1,6 +1,7 @@
 """The errors that a user can cause, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -22,6 +23,16 @@ class UnexpectedKeywordError(InputError, TypeError):
 
 class TooLargeError(InputError):
     """The problem is past a stated size limit."""
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Put the name of what is being read before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{culprit}: {error}",)
+        raise
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

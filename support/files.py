@@ -139,6 +139,12 @@ def write_atomic(path: Path, content: str | bytes, *, replace: bool = True) -> N
         raise WriteError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def check_writable(folder: Path) -> None:
+    """Find out now, and not after long work, whether a folder can be written."""
+    write_atomic(folder / ".writable", "?")
+    (folder / ".writable").unlink(missing_ok=True)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _plain(entry) for key, entry in value.items()}

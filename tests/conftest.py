@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 import tempfile
 
 import pytest
@@ -53,3 +55,46 @@ def turnpike(capsys, tmp_path, monkeypatch):
         return json.loads(out, parse_constant=refuse_constant) if "--json" in arguments else out
 
     return run
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers, each in a folder of its own."""
+    from distributed import Client
+
+    processes = []
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *map(str, arguments),
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(
+            subprocess.Popen(
+                command, cwd=tmp_path_factory.mktemp("dask"), stderr=subprocess.DEVNULL
+            )
+        )
+        return processes[-1]
+
+    try:
+        file = tmp_path_factory.mktemp("dask") / "scheduler.json"
+        dask("scheduler", "--port", 0, "--scheduler-file", file)
+        workers = {
+            name: dask(
+                "worker", "--scheduler-file", file, "--no-nanny", "--nthreads", 1, "--name", name
+            )
+            for name in "ab"
+        }
+        with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, workers
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -17,12 +17,27 @@ import turnpike_gym
 from turnpike_gym.envs.kinds import KINDS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "api", "agents", "analysis", "baselines", "planning", "envs", "sheets", "support"]
-TORCH = {"torch", "stable_baselines3", "sb3_contrib", "tensordict"}
+LAYERS = [
+    "cli",
+    "benchmarking",
+    "api",
+    "agents",
+    "analysis",
+    "baselines",
+    "planning",
+    "envs",
+    "sheets",
+    "support",
+]
+TORCH = {"torch", "stable_baselines3", "sb3_contrib", "tensordict", "tianshou"}
 
 
 def sources():
-    return [ROOT / "api.py", *(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))]
+    return [
+        ROOT / "api.py",
+        ROOT / "benchmarking.py",
+        *(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")),
+    ]
 
 
 def imports(path):
@@ -114,7 +129,7 @@ def test_every_dependency_has_a_floor_that_the_script_pins():
 
 
 def test_every_import_is_declared():
-    declared = {r.name for r in requirements("cluster", "tensorboard", "ecosystem")}
+    declared = {r.name for r in requirements("cluster", "tensorboard", "ecosystem", "minari")}
     pinned_by = {"distributed": "dask", "pydantic_core": "pydantic", "tensordict": "torchrl"}
     providers = packages_distributions()
     for path in sources():

@@ -114,6 +114,9 @@ class BookLearner(Form):
             state[name].numpy().copy() for name in ("mix", "centre", "spread")
         )
 
+    def start_from(self, weights: Tensors) -> None:
+        super().start_from(weights | {"centre": weights["mix"]})
+
     @classmethod
     def check_weights(cls, model: BookModel, weights: Tensors) -> None:
         require_like(weights, {"mix": torch.empty(_TERMS, dtype=torch.float64)})

@@ -54,6 +54,13 @@ def _group_means(
     return totals[:, 1] / totals[:, 0], totals[:, 2] / totals[:, 0]
 
 
+def seeded_policy(model: ShopModel, settings: Settings, seed: int) -> ShopPolicy:
+    """Return a policy with the first weights of a seed."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(int(stream_seeds("training", seed, 1)[0]))
+        return ShopPolicy(model, settings.width, settings.context)
+
+
 class ShopLearner(Form):
     """Plays short windows, and fits the network to what an extra unit would have saved in them.
 
@@ -66,9 +73,7 @@ class ShopLearner(Form):
 
     def __init__(self, model: ShopModel, settings: Settings, seed: int) -> None:
         super().__init__(model, settings, seed)
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(int(stream_seeds("training", seed, 1)[0]))
-            self.policy = ShopPolicy(model, settings.width)
+        self.policy = seeded_policy(model, settings, seed)
         self.optimizer = Soap(self.policy.network.parameters())
         with_room = np.where(model.build_ahead > 0, 1, 0.4).sum()
         self.batch = int(np.clip(settings.batch / with_room, 4, settings.batch))  # in states
@@ -83,12 +88,16 @@ class ShopLearner(Form):
         self._on_machine = np.eye(model.n_machines)[model.machine_of]  # (items, machines)
         self.starts = self._first_starts()
 
+    def _warm_up(self) -> int:
+        """Return the cycles that a rule is run before training."""
+        return 1
+
     def _first_starts(self) -> np.ndarray:
-        """Stop runs of a rule in their second cycle. Any range of lanes covers it evenly."""
+        """Stop runs of a rule in the cycle after that. Any range of lanes covers it evenly."""
         model = self.model
         simulator = Simulator(model, stream_seeds("training", self.seed, self.lanes), threads=1)
         rule, starts = DispatchingRule(model, "atc"), simulator.states.copy()
-        stop = (model.cycle * (1 + np.arange(self.lanes) * _GOLDEN % 1)).astype(int)
+        stop = (model.cycle * (self._warm_up() + np.arange(self.lanes) * _GOLDEN % 1)).astype(int)
         for period in range(stop.max() + 1):
             starts[stop == period] = simulator.states[stop == period]
             simulator.work(rule.work(simulator.states))
@@ -150,7 +159,7 @@ class ShopLearner(Form):
         noise = (sway * luck).sum(1).numpy()
         return _Step(done.rows, values, luck, noise, heir, gain=charge + elsewhere)
 
-    def _window(self, simulator: Simulator, rng: np.random.Generator) -> list[_Batch]:
+    def window(self, simulator: Simulator, rng: np.random.Generator) -> list[_Batch]:
         """Play one window and return batches of rows with their lambda-returns."""
         model, settings = self.model, self.settings
         mixed = rng.permutation(self.lanes)  # so that each batch holds every kind of lane
@@ -175,8 +184,8 @@ class ShopLearner(Form):
                     batches.append(_Batch(rows, step.luck[span], by_row[span]))
         return batches
 
-    def _fit(self, batch: _Batch) -> None:
-        """Take one step on squared errors, stressing differences between items that compete."""
+    def add_gradient(self, batch: _Batch) -> None:
+        """Add that of squared errors, stressing differences between items that compete."""
         network, model, rows = self.policy.network, self.model, batch.rows
         encoding = network.encode(rows)
         values, sway = network(encoding, encoding)
@@ -189,9 +198,7 @@ class ShopLearner(Form):
             shares = torch.from_numpy(self.policy.shop.items["shares"][rows.cell % model.n_items])
             common, scale = _group_means(error, size, shares * (1 + rows.queue // model.n_machines))
             slope += shares * self._contrast_across * (error - common) / scale
-        self.optimizer.zero_grad()
         expected.backward(slope / self.settings.batch)
-        self.optimizer.step()
 
     def train_round(self, index: int) -> None:
         settings, network = self.settings, self.policy.network
@@ -201,10 +208,12 @@ class ShopLearner(Form):
         for window in range(self.windows):
             done = (index + window / self.windows) / settings.rounds
             self.optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - done) ** 1.5
-            batches = self._window(simulator, rng)
+            batches = self.window(simulator, rng)
             network.requires_grad_(True)
             for k in rng.permutation(len(batches)):
-                self._fit(batches[k])
+                self.optimizer.zero_grad()
+                self.add_gradient(batches[k])
+                self.optimizer.step()
             network.requires_grad_(False)
 
     def weights(self) -> Tensors:
@@ -221,6 +230,6 @@ class ShopLearner(Form):
 
     @classmethod
     def restore(cls, model: ShopModel, settings: Settings, weights: Tensors) -> Policy:
-        policy = ShopPolicy(model, settings.width)
+        policy = ShopPolicy(model, settings.width, settings.context)
         policy.network.load_state_dict(subset(weights, "network"))
         return policy

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...envs.env import TurnpikeEnv
+from ...envs.family import TurnpikeFamilyEnv
 from ...support.errors import InputError
 
 
@@ -20,25 +21,33 @@ def _refuse(self: Any, *args: Any, **kwargs: Any) -> Any:
 
 
 class _Bystander(TurnpikeEnv):
+    usual: type[TurnpikeEnv] = TurnpikeEnv
     step = action_masks = get_state = _refuse
 
     def reset(self, **options: Any) -> Any:
-        self.__class__ = TurnpikeEnv  # pyright: ignore[reportAttributeAccessIssue]
+        self.__class__ = self.usual  # pyright: ignore[reportAttributeAccessIssue]
         return self.reset(**options)
 
     def set_state(self, state: Any) -> None:
-        self.__class__ = TurnpikeEnv  # pyright: ignore[reportAttributeAccessIssue]
+        self.__class__ = self.usual  # pyright: ignore[reportAttributeAccessIssue]
         self.set_state(state)
+
+
+class _FamilyBystander(_Bystander, TurnpikeFamilyEnv):  # pyright: ignore
+    usual = TurnpikeFamilyEnv
+
+
+_GUARDS = {guard.usual: guard for guard in (_Bystander, _FamilyBystander)}
 
 
 @contextmanager
 def guarded(reached: Iterable[Any], scored_in: TurnpikeEnv) -> Iterator[None]:
     """Make every other environment among the objects `reached` refuse to be consulted."""
-    others = [thing for thing in reached if type(thing) is TurnpikeEnv and thing is not scored_in]
+    others = [(env, type(env)) for env in reached if type(env) in _GUARDS and env is not scored_in]
     try:
-        for env in others:
-            env.__class__ = _Bystander
+        for env, kind in others:
+            env.__class__ = _GUARDS[kind]
         yield
     finally:
-        for env in others:
-            env.__class__ = TurnpikeEnv
+        for env, kind in others:
+            env.__class__ = kind

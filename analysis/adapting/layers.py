@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from ...envs import wrappers
+from ...envs.family import TurnpikeFamilyEnv
 
 # They write files, draw windows or begin episodes, and show the policy nothing. They are left out.
 _RECORDERS = {
@@ -92,6 +93,12 @@ def shortcut(layer: Any, frozen: bool) -> Shortcut | None:
     """
     if type(layer) is wrappers.ScaledObservation:
         return Shortcut(observations=lambda rows: layer.observation(np.asarray(rows)))
+    if type(layer) is TurnpikeFamilyEnv:
+        return Shortcut(
+            observations=lambda rows: layer.padding.observations(np.asarray(rows)),
+            actions=lambda rows: layer.padding.actions(rows, layer.continuous, len(rows)),
+            masks=lambda masks: layer.padding.masks(masks),
+        )
     if type(layer) is wrappers.SingleDiscreteAction:
         return Shortcut(
             actions=lambda rows: layer.action(np.ravel(rows)),

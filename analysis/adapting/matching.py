@@ -13,6 +13,7 @@ from gymnasium import spaces as gym_spaces
 
 from ...envs import spaces, wrappers
 from ...envs.env import quiet_env
+from ...envs.family import TurnpikeFamilyEnv
 from ...envs.model import Model
 from ...support.errors import InputError
 from . import layers
@@ -106,6 +107,15 @@ def _shown(stack: Stack) -> tuple[list[Any], np.ndarray] | None:
         return None
 
 
+def _judge_of(stack: Stack) -> Callable[[Any], bool | None]:
+    """Return what tells whether observations could come from the stack, or None if it cannot."""
+    if isinstance(stack.core, TurnpikeFamilyEnv):  # they may be of any instance
+        layout, bare = stack.core.layout, stack.active == [stack.core]
+        return lambda seen: layout.could_hold(seen) if bare else None
+    sample = _shown(stack)
+    return lambda seen: could_show(sample[0], seen) if sample else None
+
+
 def _is_scaled_state(stack: Stack, last: np.ndarray) -> bool:
     """Tell whether `ScaledObservation`, if it is in the stack, can have made an observation."""
     if stack.continuous or wrappers.ScaledObservation not in map(type, stack.active):
@@ -123,14 +133,14 @@ def _check_last_observation(agent: Agent, stack: Stack, guessed: bool) -> None:
     )
     if last is None and original is None:
         return
-    sample = _shown(stack)
-    familiar = could_show(sample[0], last) if sample else None
+    looks_right = _judge_of(stack)
+    familiar = looks_right(last)
     if guessed and familiar is not False and last is not None and not _is_scaled_state(stack, last):
         familiar = False
     # Off-policy models keep an original observation even where nothing normalises it.
     off_policy = hasattr(agent.owner, "replay_buffer")
     if off_policy:
-        normalized = familiar is False and sample and could_show(sample[0], original)
+        normalized = familiar is False and looks_right(original)
     else:
         normalized = original is not None and not familiar
     if normalized:

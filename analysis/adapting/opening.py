@@ -77,6 +77,15 @@ def _from_maker(maker: Any) -> Any:
     return env
 
 
+def make_environment(given: Any) -> Any:
+    """Return an environment, given as itself, its id, its maker or ``module:callable``."""
+    if isinstance(given, str):
+        if _ID.fullmatch(given) or not _REFERENCE.fullmatch(given):
+            return _from_id(given, {})
+        given = import_object(given, "environment")
+    return given if _is_environment(given) else _from_maker(given)
+
+
 def open_instance(instance: Any, fields: Mapping[str, Any] | None = None) -> Model | Stack:
     """Return an instance's model, or the stack of an environment, its id or its maker.
 
@@ -96,7 +105,7 @@ def open_instance(instance: Any, fields: Mapping[str, Any] | None = None) -> Mod
     if callable(instance) or _is_environment(instance):
         if fields:
             raise InputError(f"{', '.join(fields)}: set this where the environment is made")
-        return Stack(instance if _is_environment(instance) else _from_maker(instance))
+        return Stack(make_environment(instance))
     if isinstance(instance, Model | Stack):
         return instance
     return load_model(load_instance(instance, **fields))

@@ -8,6 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from ...envs.env import TurnpikeEnv
+from ...envs.family import TurnpikeFamilyEnv
+from ...envs.model import Model
 from ...envs.simulator import NO_LIMIT, Lane
 from ...support.errors import InputError
 from . import layers, vectors
@@ -37,11 +39,37 @@ def _outline(env: Any) -> tuple[Any, ...]:
             f"{type(core).__name__} is not an environment of turnpike-gym; wrap ours in subclasses "
             "of gymnasium.Wrapper, so that it can be found"
         )
+    if core.varies:
+        raise InputError(
+            "this environment draws an instance at each reset, so there is no one instance to "
+            "score against; make it with a list of one instance, or give it to `benchmark` as env"
+        )
     return (
         core.model,
         core.continuous,
         [type(w).__name__ for w in around if not layers.is_passive(w)],
     )
+
+
+@contextmanager
+def held_at(env: Any, model: Model) -> Iterator[None]:
+    """Make a family's environment, single or batched, play only one instance for a while."""
+    members = [env]
+    if vectors.is_vector(env):
+        members = getattr(base := _unwrap(env)[1], "envs", None)
+        if not isinstance(members, list):
+            raise InputError(
+                f"the environments of a {type(base).__name__} cannot be given another instance; "
+                "pass a family's environment that runs in this process"
+            )
+    with ExitStack() as undo:
+        for member in members:
+            if not isinstance(core := _unwrap(member)[1], TurnpikeFamilyEnv):
+                raise InputError(
+                    f"env must be made from Turnpike/Family-v0 or its continuous twin, got {core}"
+                )
+            undo.enter_context(core.held_at(model))
+        yield
 
 
 def _replace(undo: ExitStack, owner: Any, name: str, value: Any) -> None:

@@ -5,17 +5,19 @@ around it, such as ``VecNormalize`` and ``VecFrameStack``, then work as they alw
 """
 
 import pickle
+import re
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ...envs.env import TurnpikeEnv, quiet_env
+from ...envs.env import quiet_env
 from ...envs.vector import TurnpikeVectorEnv
 from ...support.errors import InputError
 from .calling import each_array
 from .layers import is_a
 
+_OURS = re.compile("Turnpike(Family)?Env")
 UNLIKE = (
     "the environments in this vector environment differ in their instance or their wrappers; pass "
     "the one that is to be scored"
@@ -40,7 +42,7 @@ def _from_workers(base: Any) -> list[Any]:
         raise InputError(f"this {type(base).__name__} is closed")
     call = base.env_method if is_sb3 else base.call
     descriptions = call("__str__")
-    if not all(TurnpikeEnv.__name__ in text for text in descriptions):
+    if not all(_OURS.search(text) for text in descriptions):
         raise InputError(f"{descriptions[0]} is not an environment of turnpike-gym")
     if len(set(descriptions)) > 1:
         raise InputError(UNLIKE)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import trim_mean
 
-_RESAMPLES = 2_000
+RESAMPLES = 2_000
 
 
-def _interval(samples: np.ndarray) -> np.ndarray:
+def interval(samples: np.ndarray) -> np.ndarray:
     return np.quantile(samples, [0.025, 0.975], axis=0, method="inverted_cdf").T
 
 
@@ -21,7 +21,7 @@ def summarise(gaps_by_instance: Sequence[Sequence[float]]) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     gaps = np.concatenate(gaps_by_instance)
     resampled = np.hstack(
-        [rng.choice(group, (_RESAMPLES, len(group))) for group in gaps_by_instance]
+        [rng.choice(group, (RESAMPLES, len(group))) for group in gaps_by_instance]
     )
     levels = np.unique(np.concatenate([[0, 0.01], gaps[np.isfinite(gaps)].clip(0)]))
     levels = np.append(levels, 2 * levels[-1])
@@ -32,14 +32,12 @@ def summarise(gaps_by_instance: Sequence[Sequence[float]]) -> dict[str, Any]:
     return {
         "runs": len(gaps),
         "iqm_gap": float(trim_mean(gaps, 0.25)),
-        "iqm_gap_ci95": _interval(trim_mean(resampled, 0.25, axis=1)).tolist()
-        if repeated
-        else None,
+        "iqm_gap_ci95": interval(trim_mean(resampled, 0.25, axis=1)).tolist() if repeated else None,
         "median_gap": float(np.median(gaps)),
         "profile": {
             "gap": levels.tolist(),
             "share": (gaps[:, None] <= levels).mean(axis=0).tolist(),
-            "share_ci95": _interval(shares).tolist(),
+            "share_ci95": interval(shares).tolist(),
         },
     }
 

@@ -16,6 +16,7 @@ from ...baselines.policy import Policy
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...envs.simulator import stream_seeds
+from ...envs.spaces import action_space
 from ...support import progress
 from ...support.errors import InputError
 from ...support.randomness import global_generators
@@ -232,7 +233,7 @@ def _in_environment(policy: Policy, stack: Stack | None) -> tuple[Policy, list[s
     try:
         play_at_random(stack, 1_000)
     except ProblemChanged as change:
-        if stack.action_space != stack.core.action_space:
+        if stack.action_space != action_space(stack.model, stack.continuous):
             raise InputError(
                 f"the environment changes the problem ({change}) and the actions, so a policy for "
                 "the raw instance cannot act in it; pass the instance, or a policy of your own"

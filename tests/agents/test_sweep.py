@@ -1,14 +1,10 @@
 """Sweeps, on local processes and on a real Dask cluster on the loopback address."""
 
 import json
-import os
-import subprocess
-import sys
 import threading
 import time
 from pathlib import Path
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -52,63 +48,6 @@ def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypa
     assert len(Path("sweeps/runs.csv").read_text().splitlines()) == 5
     assert "Performance profiles" in Path("sweeps/report.html").read_text()
     assert "other settings" in turnpike("sweep", "paper", "--setting", "steps=9", status=2)
-
-
-def die_on_seed_1(job):
-    return os._exit(1) if job.seed == 1 else (job, "ran")
-
-
-def test_a_local_worker_that_dies_costs_one_run(monkeypatch):
-    import cloudpickle
-
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
-    monkeypatch.setattr(sweeps, "run_job", die_on_seed_1)
-    jobs = [sweeps.Job("paper", {}, "ppo", seed, {}) for seed in range(3)]
-    outcomes = {job.seed: outcome for job, outcome in sweeps._locally(jobs, 2)}
-    assert outcomes == {0: "ran", 1: "the worker process died", 2: "ran"}
-
-
-@pytest.fixture
-def cluster(tmp_path_factory):
-    """A scheduler and two workers, each in a folder of its own."""
-    from distributed import Client
-
-    processes = []
-
-    def dask(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *map(str, arguments),
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        command += ["--dashboard-address", "127.0.0.1:0"]
-        processes.append(
-            subprocess.Popen(
-                command, cwd=tmp_path_factory.mktemp("dask"), stderr=subprocess.DEVNULL
-            )
-        )
-        return processes[-1]
-
-    try:
-        file = tmp_path_factory.mktemp("dask") / "scheduler.json"
-        dask("scheduler", "--port", 0, "--scheduler-file", file)
-        workers = {
-            name: dask(
-                "worker", "--scheduler-file", file, "--no-nanny", "--nthreads", 1, "--name", name
-            )
-            for name in "ab"
-        }
-        with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            yield client, workers
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 def test_a_cluster_that_loses_a_worker_finishes_the_sweep(turnpike, cluster):

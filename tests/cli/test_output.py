@@ -97,7 +97,7 @@ def test_a_run_that_fills_the_disk_can_be_resumed(turnpike, monkeypatch, room):
 def test_a_sweep_that_fills_the_disk_leaves_no_part_of_a_run(turnpike, monkeypatch):
     from turnpike_gym.agents import sweeps
 
-    monkeypatch.setattr(sweeps, "run_job", lambda job: (job, dict.fromkeys(sweeps._FILES, b"{}")))
+    monkeypatch.setattr(sweeps, "run_job", lambda job: dict.fromkeys(sweeps._FILES, b"{}"))
     fill_disk(monkeypatch, after=2)
     error = turnpike("sweep", "paper", "--jobs", 1, status=2)
     assert error.count("\n") == 1 and "seed-0" in error and not written()

@@ -7,6 +7,7 @@ from ....baselines.policy import Policy
 from ....envs.shop.model import ShopModel
 from .arrays import build_layout
 from .bidding import assign
+from .context import context
 from .encoding import describe
 from .network import Encoding, Network, pool
 
@@ -19,10 +20,11 @@ class ShopPolicy(Policy):
 
     model: ShopModel
 
-    def __init__(self, model: ShopModel, width: int) -> None:
+    def __init__(self, model: ShopModel, width: int, with_context: bool = False) -> None:
         super().__init__(model)
         self.shop = build_layout(model)
-        self.network = Network(self.shop, width).requires_grad_(False)
+        constants = context(model, self.shop) if with_context else None
+        self.network = Network(self.shop, width, constants).requires_grad_(False)
         self.separable = len(self.shop.capacity) <= 1
         self._one_short = self.shop._replace(capacity=np.maximum(self.shop.capacity - 1, 0))
 

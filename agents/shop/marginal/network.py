@@ -30,7 +30,7 @@ class Encoding(NamedTuple):
 class Network(nn.Module):
     """Encodes each item, pools by machine, tells rival machines, and reads a value per item."""
 
-    def __init__(self, shop: Layout, width: int) -> None:
+    def __init__(self, shop: Layout, width: int, constants: np.ndarray | None = None) -> None:
         super().__init__()
         self.item = nn.Linear(FEATURES, width)
         self.own = nn.Linear(width, width)
@@ -42,15 +42,30 @@ class Network(nn.Module):
         self.sway = nn.Linear(width, SURPRISES)
         nn.init.zeros_(self.sway.weight)
         nn.init.zeros_(self.sway.bias)
+        self._constants = None if constants is None else torch.from_numpy(constants)
+        if constants is not None:
+            self.context = nn.Sequential(
+                nn.Linear(constants.shape[1], width), nn.SiLU(), nn.Linear(width, 2 * width)
+            )
 
         sizes = np.maximum(shop.machines["last"] - shop.machines["first"], 1)
         self._damping = torch.from_numpy(sizes**-0.5).float()[:, None]
         self._rivals = torch.from_numpy(shop.rivals).float() if shop.rivals.any() else None
 
+    def share(self, other: "Network") -> None:
+        """Use the very layers of another shop's network."""
+        for name, layer in other.named_children():
+            setattr(self, name, layer)
+
     def encode(self, rows: Rows) -> Encoding:
         """Run the layers that look at one machine at a time."""
         batch, machines, _ = rows.summaries.shape
-        items = silu(self.item(rows.features))
+        items = self.item(rows.features)
+        if self._constants is not None:
+            item = torch.from_numpy(rows.cell % len(self._constants))
+            gain, shift = self.context(self._constants).index_select(0, item).chunk(2, dim=1)
+            items = torch.addcmul(items + shift, items, gain)
+        items = silu(items)
         queues = pool(items, rows.queue, batch * machines).unflatten(0, (batch, machines))
         queues = torch.cat([queues * self._damping, rows.summaries], dim=2)
         own = self.own(items) + self.machine(queues.flatten(0, 1)).index_select(0, rows.queue)

@@ -1,0 +1,143 @@
+"""A benchmark's tables, its plot and its files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from ...support.files import to_json, write_atomic
+from ...support.text_table import Table, to_csv
+from ..reports.page import BEST, LATE, OWN, Section, page, plot, render_plot
+from ..reports.plots import panels_of
+from ..reports.wording import number, percent
+from .summary import Benchmark, Interval, Summary, gap_of
+
+_CSV_COLUMNS = (
+    *("policy", "instance", "average_cost", "ci95", "gap", "gap_ci95", "reference"),
+    *("reference_kind", "exact", "stable", "value_loss", "off_facet", "verdict", "error"),
+)
+_LINEAR_BELOW = 1e-3
+
+
+def _share(value: float | None, span: Interval | None, digits: int = 2) -> str:
+    def show(figure: float) -> str:
+        return f"{figure:.{digits}%}" if figure < np.inf else "infinite"
+
+    if value is None:
+        return "-"
+    if span is None or value == np.inf or show(span[0]) == show(span[1]):
+        return show(value)
+    return f"{show(value)} ({show(span[0])} to {show(span[1])})"
+
+
+def _ranked(result: Benchmark) -> list[Summary]:
+    def rank(summary: Summary) -> tuple[float, ...]:
+        return tuple(np.inf if x is None else x for x in (summary.mean_gap, summary.iqm_gap))
+
+    return sorted(result.summaries, key=rank)
+
+
+def summary_table(result: Benchmark) -> Table:
+    """One row per policy, the best first."""
+    return Table(
+        ["policy", "scored", "unstable", "mean gap", "interquartile mean", "worst", "converged"],
+        [
+            [
+                each.policy,
+                f"{each.scored} of {len(result.instances)}",
+                str(each.unstable),
+                _share(each.mean_gap, each.mean_gap_ci95),
+                _share(each.iqm_gap, each.iqm_gap_ci95),
+                _share(each.worst_gap, each.worst_gap_ci95),
+                _share(each.converged, each.converged_ci95, 0),
+            ]
+            for each in _ranked(result)
+        ],
+    )
+
+
+def summary_note(result: Benchmark) -> str:
+    kinds = {record["reference_kind"] for record in result.results}
+    notes = ["Brackets hold 95% intervals; those of the means come from resampling the instances."]
+    if "lower bound" in kinds:
+        notes.append("A gap from a lower bound is the most that the true gap can be.")
+    if "plan" in kinds:
+        notes.append("An order book's gap is from the best plan found.")
+    if any(each.scored < len(result.instances) for each in result.summaries):
+        notes.append("Figures over different instances cannot be compared.")
+    return " ".join(notes)
+
+
+def _instance_row(record: Mapping[str, Any]) -> list[str]:
+    if record["error"]:
+        return [record["instance"], "-", "-", "-", f"failed: {record['error'][:100]}"]
+    span, gap = record["gap_ci95"], percent(record["gap"], record["gap_ci95"])
+    return [
+        record["instance"],
+        number(record["average_cost"], record["ci95"]) if record["stable"] else "unstable",
+        f"{record['reference_kind']} {record['reference']:.6g}",
+        f"{span[0]:.1%} to {span[1]:.1%}"
+        if span and record["reference_kind"] == "lower bound"
+        else gap,
+        record["verdict"],
+    ]
+
+
+def _of(result: Benchmark, policy: str) -> list[dict[str, Any]]:
+    return [record for record in result.results if record["policy"] == policy]
+
+
+def instance_table(result: Benchmark, policy: str) -> Table:
+    rows = [_instance_row(record) for record in _of(result, policy)]
+    return Table(["instance", "cost", "against", "gap", "verdict"], rows)
+
+
+def _draw_gaps(figure: Figure, result: Benchmark) -> None:
+    axes, ranked, least = panels_of(figure), _ranked(result), 0.0
+    for place, summary in enumerate(ranked):
+        gaps = np.array([gap_of(r) for r in _of(result, summary.policy) if r["error"] is None])
+        heights, finite = place + np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1], gaps < np.inf
+        axes.plot(gaps[finite], heights[finite], "o", color=OWN, alpha=0.55, ms=4, mew=0)
+        least = gaps.min(initial=least)
+        if count := int((~finite).sum()):
+            edge = axes.get_yaxis_transform()
+            axes.text(1.01, place, f"{count} infinite", color=LATE, va="center", transform=edge)
+        elif summary.mean_gap is not None:
+            axes.plot(summary.mean_gap, place, "|", color=BEST, ms=16, mew=2)
+            axes.plot(summary.mean_gap_ci95 or [np.nan] * 2, [place] * 2, color=BEST)
+    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:,g}%"))
+    most = max(axes.dataLim.x1, 10 * _LINEAR_BELOW)
+    axes.set(xlim=(1.3 * least - _LINEAR_BELOW / 8, 1.5 * most), ylim=(len(ranked) - 0.5, -0.5))
+    axes.set_yticks(range(len(ranked)), [summary.policy[-40:] for summary in ranked])
+    axes.set_xlabel("gap on each instance, and the mean with its 95% interval")
+    axes.grid(axis="x", alpha=0.3)
+
+
+def write_files(result: Benchmark, folder: Path) -> None:
+    """Write the summary, a table of all results, the plot and the page."""
+    height = 0.9 + 0.4 * len(result.summaries)
+    sections = [
+        Section(
+            "Policies",
+            summary_note(result),
+            summary_table(result),
+            plot(height, _draw_gaps, result),
+        ),
+        *(
+            Section(
+                each.policy,
+                "A figure with ± is an estimate with its 95% interval.",
+                instance_table(result, each.policy),
+            )
+            for each in _ranked(result)
+        ),
+    ]
+    facts = {"instances": str(len(result.instances)), "policies": str(len(result.summaries))}
+    write_atomic(folder / "summary.json", to_json(result.as_dict()))
+    write_atomic(folder / "results.csv", to_csv(result.results, _CSV_COLUMNS))
+    write_atomic(folder / "gaps.png", render_plot(height, _draw_gaps, result, kind="png"))
+    write_atomic(folder / "report.html", page(f"Benchmark: {result.suite}", facts, sections))

@@ -1,0 +1,245 @@
+"""Scoring policies on a list of instances, a job for each pair."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import api
+from .analysis.adapting.opening import import_object, make_environment
+from .analysis.adapting.stack import held_at
+from .analysis.suites.store import Score, digest, read_score, score_path, write_score
+from .analysis.suites.suite import load_suite
+from .analysis.suites.summary import Benchmark, summarise
+from .baselines.load import refuse_overload
+from .baselines.policy import Policy
+from .baselines.registry import Baselines, baseline_names, is_baseline
+from .envs.loading import dump_instance
+from .envs.model import Model, load_model
+from .support import progress
+from .support.errors import InputError, blaming, suggest
+from .support.files import check_writable, to_json
+from .support.jobs import Failure, running
+
+MAX_JOBS = 100_000
+_OPTIONS = "continuous", "normalize", "deterministic"  # those of `load_policy`
+
+
+class _Entrant(NamedTuple):
+    """A policy in a form that needs none of the caller's files."""
+
+    policy: Any
+    files: dict[str, bytes]  # of a run
+    identity: str | None  # None for a user's code, which can change unseen
+
+
+class _Job(NamedTuple):
+    label: str
+    name: str  # of the instance
+    instance: dict[str, Any]
+    entrant: _Entrant
+    env: Any
+    options: dict[str, Any]
+
+    def setting(self) -> dict[str, Any]:
+        """Return what a stored score must agree with."""
+        plain = {key: self.options.get(key) for key in ("seed", "periods", "continuous")}
+        return plain | {
+            "deterministic": self.options.get("deterministic", True),
+            "policy": self.entrant.identity,
+            "instance": digest(to_json(self.instance).encode()),
+        }
+
+
+def _models(suite: Any) -> dict[str, Model]:
+    if isinstance(suite, str):
+        suite = load_suite(suite)
+    listed = getattr(suite, "tests", suite)
+    if isinstance(listed, list | tuple):
+        listed = {f"instance-{index}": instance for index, instance in enumerate(listed)}
+    if not isinstance(listed, Mapping) or not listed:
+        raise InputError("suite must be a suite's name, or a list or mapping of some instances")
+    models = {}
+    for name, instance in listed.items():
+        with blaming(f"instance {name!r}"):
+            refuse_overload(models.setdefault(str(name), load_model(instance)))
+    return models
+
+
+def _every_policy(models: list[Model]) -> list[str]:
+    names = (name for model in models for name in baseline_names(model) if ":" not in name)
+    return [*dict.fromkeys(names), "pretrained"]
+
+
+def _entrant(policy: Any) -> _Entrant:
+    if api.is_run(policy):
+        from .agents.runs import agent_files
+
+        files = agent_files(policy)
+        return _Entrant(None, files=files, identity=digest(*files.values()))
+    if isinstance(policy, str) and policy == "pretrained":
+        from .agents.runs import PRETRAINED
+
+        weights = (path.read_bytes() for path in sorted(PRETRAINED.glob("*/*.safetensors")))
+        return _Entrant(policy, files={}, identity=digest(*weights))
+    known = isinstance(policy, str) and is_baseline(policy)
+    return _Entrant(policy, files={}, identity=policy.lower() if known else None)
+
+
+def _applies(policy: Any, model: Model) -> bool:
+    if not isinstance(policy, str):
+        return True
+    if policy == "pretrained":
+        return api.has_pretrained(model)
+    if not is_baseline(policy):
+        return True
+    stem, own = policy.lower().partition(":")[0], Baselines.of(model)
+    return any(name.partition(":")[0] == stem for name in own.names()) and own.applies(stem)
+
+
+@contextmanager
+def _opened(job: _Job) -> Iterator[tuple[Any, Any]]:
+    """Yield a job's policy, and the instance or the environment to score it in."""
+    policy, where = job.entrant.policy, load_model(job.instance)
+    with ExitStack() as undo:
+        if job.entrant.files:
+            policy = Path(undo.enter_context(tempfile.TemporaryDirectory()))
+            for name, content in job.entrant.files.items():
+                (policy / name).write_bytes(content)
+        elif job.entrant.identity is None:
+            if isinstance(policy, str) and ":" in policy and not Path(policy).drive:
+                policy = import_object(policy)
+            if isinstance(policy, type) and issubclass(policy, Policy):
+                policy = policy(where)
+            elif job.env is not None:
+                undo.enter_context(held_at(env := make_environment(job.env), where))
+                where = env
+        yield policy, where
+
+
+def _score(job: _Job) -> dict[str, Any] | None:
+    if not _applies(job.entrant.policy, load_model(job.instance)):
+        return None
+    with _opened(job) as (policy, where):
+        row = api.compare(where, {job.label: policy}, **job.options).rows[0].as_dict()
+    return json.loads(to_json({key: row[key] for key in Score.model_fields}))
+
+
+def _try_out(job: _Job, given: Any) -> None:
+    """Refuse a policy that cannot be loaded now, and not after the others have been scored."""
+    options = {key: value for key, value in job.options.items() if key in _OPTIONS}
+    if job.entrant.files:
+        api.load_policy(given, job.instance, **options)
+    elif job.entrant.identity is None:
+        with _opened(job) as (policy, where), blaming(f"{job.label} on {job.name}"):
+            api.load_policy(policy, where, **options)
+
+
+def _stored(jobs: list[_Job], folder: Path, resume: bool) -> dict[tuple[str, str], Any]:
+    scores = {}
+    for job in jobs:
+        if (path := score_path(folder, job.label, job.name)).exists():
+            if job.entrant.identity is None and not resume:
+                raise InputError(
+                    f"{folder}: holds scores of {job.label}, whose code may have changed since; "
+                    "resume if it is the same policy, or use another folder"
+                )
+            scores[job.label, job.name] = read_score(path, job.setting())
+    check_writable(folder)
+    return scores
+
+
+def _record(job: _Job, outcome: Any) -> dict[str, Any]:
+    names = {"policy": job.label, "instance": job.name}
+    if isinstance(outcome, Failure):
+        return names | dict.fromkeys(Score.model_fields) | {"error": outcome.reason}
+    return names | outcome | {"error": None}
+
+
+def benchmark(
+    suite: Any,
+    policies: Any = (),
+    *,
+    env: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    seed: int = 0,
+    periods: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Benchmark:
+    """Evaluate and check policies on each instance of a suite's test list, and sum up the gaps.
+
+    Parameters
+    ----------
+    suite
+        A suite's name, or a list or mapping of instances of your own.
+    policies
+        One policy, a list or a mapping from labels; by default all baselines and ``"pretrained"``.
+        Each is what `load_policy` takes, or a subclass of `Policy`, which is made for each model.
+    env
+        The environment of a family, with its wrappers, that your own policies act in; or a function
+        or ``"module:callable"`` that makes it. Without it they get raw observations.
+    out
+        A folder for the scores, a report and a plot. Scores that it holds are not made again.
+    resume
+        Affirm that your own policies are the ones whose scores `out` holds.
+    jobs, scheduler
+        The number of local processes, or the address of a Dask cluster.
+    seed, periods, **options
+        As for `evaluate`.
+    """
+    if jobs < 1 and jobs != -1:
+        raise InputError(f"jobs must be positive, or -1 for one per core, got {jobs}")
+    for name in options.keys() - set(_OPTIONS):
+        raise InputError(f"unknown option {name!r}; {suggest(name, _OPTIONS)}")
+    models, folder = _models(suite), None if out is None else Path(out)
+    listed = policies if isinstance(policies, list | tuple | Mapping) else [policies]
+    labelled = api.labelled(listed or _every_policy(list(models.values())))
+    if len(labelled) * len(models) > MAX_JOBS:
+        raise InputError(f"a benchmark is limited to {MAX_JOBS:,} pairs of policy and instance")
+    options |= {"seed": seed, "periods": periods}
+    instances = {name: dump_instance(model.instance) for name, model in models.items()}
+    planned: list[_Job] = []
+    for label, policy in labelled.items():
+        entrant = _entrant(policy)
+        planned += [
+            _Job(label, name, instance=instance, entrant=entrant, env=env, options=options)
+            for name, instance in instances.items()
+        ]
+        _try_out(planned[-len(instances)], policy)
+
+    scores = _stored(planned, folder, resume) if folder else {}
+    waiting = [job for job in planned if (job.label, job.name) not in scores]
+    with (
+        progress.on_stderr(),
+        running(_score, waiting, jobs, scheduler) as outcomes,
+        progress.task("Scoring", len(waiting)) as update,
+    ):
+        for done, (job, outcome) in enumerate(outcomes, 1):
+            scores[job.label, job.name] = outcome
+            if folder and not isinstance(outcome, Failure):
+                write_score(score_path(folder, job.label, job.name), job.setting(), outcome)
+            update(done, f"{job.label} on {job.name}")
+
+    records = [_record(job, found) for job in planned if (found := scores[job.label, job.name])]
+    by_policy = {label: [r for r in records if r["policy"] == label] for label in labelled}
+    for label, own in by_policy.items():
+        if listed and not own:
+            raise InputError(f"{label} applies to none of these instances")
+    result = Benchmark(
+        suite=suite if isinstance(suite, str) else getattr(suite, "name", "your own instances"),
+        instances=list(models),
+        results=records,
+        summaries=[summarise(label, own) for label, own in by_policy.items() if own],
+        skipped=len(planned) - len(waiting),
+    )
+    if folder:
+        from .analysis.suites.showing import write_files
+
+        write_files(result, folder)
+    return result

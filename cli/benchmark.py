@@ -1,0 +1,87 @@
+"""``turnpike benchmark``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..support.errors import InputError
+from .common import AsJson, Seed, say, show_json, show_table, working
+from .options import Continuous, Jobs, Periods, Policies, Sample, Scheduler
+
+
+def _read_suite(text: str) -> Any:
+    from ..analysis.suites.suite import suite_names
+
+    if text in suite_names() or not Path(text).is_dir():
+        return text
+    files = sorted(Path(text).iterdir())
+    own = {x.name: x for x in files if x.suffix.lower() in (".toml", ".json") and x.name[0] != "."}
+    if not own:
+        raise InputError(f"{text}: this folder holds no TOML or JSON instance")
+    return own
+
+
+def benchmark(
+    suite: Annotated[
+        str,
+        typer.Argument(
+            metavar="SUITE", help="small, large or networks; or a folder of instance files."
+        ),
+    ],
+    policies: Policies = None,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:CALLABLE", help="Makes the family's environment that yours act in."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Scores that it holds are kept. [results/SUITE]"),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Your own policies are those that --out has scored.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    seed: Seed = 0,
+    periods: Periods = None,
+    continuous: Continuous = False,
+    sample: Sample = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score policies on a suite's frozen test list, and summarise the gaps.
+
+    The exit status is 1 if a policy failed on an instance.
+    """
+    from .. import benchmarking
+    from ..analysis.suites import showing
+
+    out = out or Path("results") / Path(suite).resolve().name
+    with working():
+        result = benchmarking.benchmark(
+            _read_suite(suite),
+            policies or (),
+            env=env,
+            out=out,
+            resume=resume,
+            seed=seed,
+            periods=periods,
+            jobs=jobs or -1,
+            scheduler=scheduler,
+            continuous=continuous or None,
+            deterministic=not sample,
+        )
+    if as_json:
+        show_json(result.as_dict())
+    else:
+        if len(result.summaries) == 1:
+            show_table(*showing.instance_table(result, result.summaries[0].policy))
+        show_table(*showing.summary_table(result))
+        say(showing.summary_note(result))
+        say(f"Kept {result.skipped} earlier scores. Report: {out / 'report.html'}")
+    if failed := [record for record in result.results if record["error"]]:
+        first = "{policy} on {instance}: {error}".format(**failed[0])
+        say(f"{len(failed)} failed, and are tried again next time. First: {first}", stderr=True)
+        raise typer.Exit(1)
