@@ -36,6 +36,8 @@ class Settings(Record):
         The lambda of TD(lambda).
     contrast
         The extra weight of an error in the difference between two items that compete.
+    floor, power
+        A squared error is divided by ``(floor + value) ** power``, in units of the mean weight.
     idle
         The chance that a machine idles in the first period of a branch.
     carry
@@ -53,6 +55,8 @@ class Settings(Record):
     window: Annotated[Whole, Field(ge=1, le=64)] = 4
     trace: Share = 0.7
     contrast: Annotated[Real, Field(ge=0, le=1000)] = 6.0
+    floor: Annotated[Real, Field(gt=0, le=1000)] = 1.0
+    power: Annotated[Real, Field(ge=0, le=2)] = 1.0
     idle: Share = 0.7
     carry: Share = 0.7
     backlog: Share = 0.01

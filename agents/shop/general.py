@@ -1,5 +1,6 @@
 """One network of marginal values for all shops, learned on the generators of the suites."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -17,12 +18,14 @@ from ...support.errors import InputError
 from ...support.fields import Whole
 from ..learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
 from ..value import Form, Settings, Share
+from .joining import joined
 from .marginal.network import Network
 from .marginal.optimizer import Soap
 from .value import ShopLearner, seeded_policy
 
 _PASSES = 30  # over the pool of shops, in a round
 _LONGEST_WARM_UP = 8  # cycles
+_STOCKING = 4  # periods
 
 
 class GeneralSettings(Settings):
@@ -36,14 +39,17 @@ class GeneralSettings(Settings):
         Shops in one gradient step.
     stay
         Windows that are played in a shop before another is drawn.
+    join
+        Small shops that are played as one.
     large
         The share of shops that come from the suite ``large``. The rest are from ``small``.
     """
 
-    pool: Annotated[Whole, Field(ge=1, le=256)] = 16
-    together: Annotated[Whole, Field(ge=1, le=64)] = 4
-    stay: Annotated[Whole, Field(ge=1, le=1000)] = 4
-    large: Share = 0.3
+    pool: Annotated[Whole, Field(ge=1, le=256)] = 12
+    together: Annotated[Whole, Field(ge=1, le=64)] = 2
+    stay: Annotated[Whole, Field(ge=1, le=1000)] = 3
+    join: Annotated[Whole, Field(ge=1, le=64)] = 16
+    large: Share = 0.25
 
 
 class _Lesson(ShopLearner):
@@ -52,10 +58,12 @@ class _Lesson(ShopLearner):
     def __init__(self, model: ShopModel, settings: Settings, seed: int, shared: Network) -> None:
         super().__init__(model, settings, seed)
         self.policy.network.share(shared)
+        for number, part in enumerate(model.parts):
+            self.contests[part.items] = number
         seeds = stream_seeds("training", seed + 1, self.lanes)
         self.simulator = Simulator(model, seeds, threads=1)
         self.simulator.place(self.starts)
-        for _ in range(model.cycle):  # the rule that led here builds no stock
+        for _ in range(_STOCKING * model.build_ahead.any()):  # the rule that led here builds none
             self.simulator.work(self.policy.work(self.simulator.states))
         self.starts = self.simulator.states.copy()
 
@@ -85,14 +93,19 @@ class GeneralLearner(Learner):
         self.optimizer = Soap(self.network.parameters())
         self._small, self._large = (load_suite(name).generator for name in ("small", "large"))
 
-    def _lesson(self, rng: np.random.Generator) -> _Lesson:
-        generator = self._large if rng.random() < self.settings.large else self._small
-        shop, seed = rng.integers(SEEDS, size=2).tolist()
-        return _Lesson(load_model(generator(shop)), self.settings, seed, self.network)
+    def _lessons(self, rng: np.random.Generator) -> Iterator[_Lesson]:
+        def seed() -> int:
+            return int(rng.integers(SEEDS))
+
+        small = joined(lambda: self._small(seed()), self.settings.join)
+        while True:
+            shop = self._large(seed()) if rng.random() < self.settings.large else next(small)
+            yield _Lesson(load_model(shop), self.settings, seed(), self.network)
 
     def train_round(self, index: int) -> None:
         settings, rng = self.settings, np.random.default_rng([self.seed, index])
-        pool = [self._lesson(rng) for _ in range(settings.pool)]
+        lessons = self._lessons(rng)
+        pool = [next(lessons) for _ in range(settings.pool)]
         passes = max(1, round(settings.effort * _PASSES))
         for number in range(passes):
             done = (index + number / passes) / settings.rounds
@@ -100,7 +113,7 @@ class GeneralLearner(Learner):
             batches = []
             for place in range(settings.pool):
                 if number and (number + place) % settings.stay == 0:
-                    pool[place] = self._lesson(rng)
+                    pool[place] = next(lessons)
                 lesson, before = pool[place], pool[place].steps
                 batches += [(lesson, batch) for batch in lesson.window(lesson.simulator, rng)]
                 self.steps += lesson.steps - before

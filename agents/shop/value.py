@@ -49,7 +49,7 @@ def _group_means(
 
     Near ties are rarer among large values, so errors there count for less.
     """
-    columns = torch.stack([torch.ones_like(error), error, 1 + size], dim=1)
+    columns = torch.stack([torch.ones_like(error), error, size], dim=1)
     totals = pool(columns, group, int(group.max()) + 1)[group]
     return totals[:, 1] / totals[:, 0], totals[:, 2] / totals[:, 0]
 
@@ -86,6 +86,7 @@ class ShopLearner(Form):
         most_rivals = np.count_nonzero(self.policy.shop.rivals, axis=1).max(initial=1)
         self._contrast_across = settings.contrast / float(most_rivals) ** 2
         self._on_machine = np.eye(model.n_machines)[model.machine_of]  # (items, machines)
+        self.contests = np.zeros(model.n_items, np.int64)  # items of one number vie for resources
         self.starts = self._first_starts()
 
     def _warm_up(self) -> int:
@@ -190,14 +191,21 @@ class ShopLearner(Form):
         encoding = network.encode(rows)
         values, sway = network(encoding, encoding)
         expected = values + (sway * batch.luck).sum(1)
-        error, size = (expected - batch.returns).detach(), values.detach().abs()
+        error, size = (
+            (expected - batch.returns).detach(),
+            self.settings.floor + values.detach().abs(),
+        )
+        power = self.settings.power
         common, scale = _group_means(error, size, rows.queue)
-        slope = (error + self.settings.contrast * (error - common)) / scale
+        slope = (error + self.settings.contrast * (error - common)) / scale**power
         if encoding.heard is not None:
             # Items that need a resource also compete across machines, but each pair less often.
-            shares = torch.from_numpy(self.policy.shop.items["shares"][rows.cell % model.n_items])
-            common, scale = _group_means(error, size, shares * (1 + rows.queue // model.n_machines))
-            slope += shares * self._contrast_across * (error - common) / scale
+            item = rows.cell % model.n_items
+            shares = torch.from_numpy(self.policy.shop.items["shares"][item])
+            contest = rows.queue // model.n_machines * (self.contests.max() + 1)
+            contest += torch.from_numpy(self.contests[item])
+            common, scale = _group_means(error, size, shares * (1 + contest))
+            slope += shares * self._contrast_across * (error - common) / scale**power
         expected.backward(slope / self.settings.batch)
 
     def train_round(self, index: int) -> None:

@@ -46,7 +46,7 @@ class Layout(NamedTuple):
     cycle: float
 
 
-def _supply(model: ShopModel, horizons: np.ndarray) -> np.ndarray:
+def expected_supply(model: ShopModel, horizons: np.ndarray) -> np.ndarray:
     memory = (model.tables.machines["survive"] - model.tables.machines["repair"])[:, None, None]
     uptime = model.uptime[:, None, None]
     fading = memory * (1 - memory ** horizons.astype(int)) / (1 - memory)
@@ -96,5 +96,5 @@ def build_layout(model: ShopModel) -> Layout:
 
     steps = np.arange(HORIZONS)
     horizons = np.maximum(steps, np.rint(model.cycle * (steps / steps[-1]) ** 1.8))
-    supply, cycle = _supply(model, horizons), float(model.cycle)
+    supply, cycle = expected_supply(model, horizons), float(model.cycle)
     return Layout(items, machines, order, needs, capacity, rivals, horizons, supply, cycle)

@@ -10,6 +10,7 @@ from .bidding import assign
 from .context import context
 from .encoding import describe
 from .network import Encoding, Network, pool
+from .risks import build_outlook, risks
 
 _CHUNK = 8192  # items valued at once, so that the layers stay in the cache
 _TINY = 1e-12
@@ -25,6 +26,7 @@ class ShopPolicy(Policy):
         self.shop = build_layout(model)
         constants = context(model, self.shop) if with_context else None
         self.network = Network(self.shop, width, constants).requires_grad_(False)
+        self._outlook = build_outlook(model, self.shop) if with_context else None
         self.separable = len(self.shop.capacity) <= 1
         self._one_short = self.shop._replace(capacity=np.maximum(self.shop.capacity - 1, 0))
 
@@ -33,7 +35,12 @@ class ShopPolicy(Policy):
         if work is not None:
             states = states.copy()
             states[:, self.model.position] += work
-        return self.network.encode(describe(self.shop, states))
+        states = np.ascontiguousarray(states, np.float64)
+        rows = describe(self.shop, states)
+        if self._outlook is not None:
+            more = torch.from_numpy(risks(self.shop, self._outlook, states, rows.cell))
+            rows = rows._replace(features=torch.cat([rows.features, more], dim=1))
+        return self.network.encode(rows)
 
     def values(self, own: Encoding, others: Encoding) -> np.ndarray:
         """(batch, items) The value of one more unit, or 0 where there is no room for one."""

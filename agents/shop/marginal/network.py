@@ -10,6 +10,7 @@ from torch.nn.functional import silu, softplus
 from .arrays import Layout
 from .encoding import FEATURES, SUMMARY, Rows
 from .luck import SURPRISES
+from .risks import RISKS
 
 _LEAK = 0.01
 
@@ -32,7 +33,7 @@ class Network(nn.Module):
 
     def __init__(self, shop: Layout, width: int, constants: np.ndarray | None = None) -> None:
         super().__init__()
-        self.item = nn.Linear(FEATURES, width)
+        self.item = nn.Linear(FEATURES + RISKS * (constants is not None), width)
         self.own = nn.Linear(width, width)
         self.machine = nn.Linear(width + SUMMARY, width, bias=False)
         self.tell = nn.Linear(width + SUMMARY, width)
@@ -47,6 +48,8 @@ class Network(nn.Module):
             self.context = nn.Sequential(
                 nn.Linear(constants.shape[1], width), nn.SiLU(), nn.Linear(width, 2 * width)
             )
+            self.rethink = nn.Linear(width, width)
+            self.rivalry = nn.Linear(width, width, bias=False)
 
         sizes = np.maximum(shop.machines["last"] - shop.machines["first"], 1)
         self._damping = torch.from_numpy(sizes**-0.5).float()[:, None]
@@ -83,6 +86,11 @@ class Network(nn.Module):
             hidden = hidden + others.heard.index_select(0, own.rows.queue)
         hidden = silu(hidden)
         hidden = hidden + silu(self.mix(hidden))
+        if self._constants is not None:  # items hear what the others have made of their machine
+            batch, machines, _ = own.rows.summaries.shape
+            queues = pool(hidden, own.rows.queue, batch * machines).unflatten(0, (batch, machines))
+            told = self.rivalry((queues * self._damping**2).flatten(0, 1))
+            hidden = hidden + silu(self.rethink(hidden) + told.index_select(0, own.rows.queue))
         raw = self.read(hidden)
         sizes = softplus(raw)
         if raw.requires_grad:  # a value that has sunk to 0 must keep a slope to rise by
