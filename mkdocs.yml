@@ -38,6 +38,7 @@ nav:
       - guides/own-policy.md
       - guides/training.md
       - guides/comparing.md
+      - guides/benchmarks.md
       - guides/other-libraries.md
       - guides/planners.md
       - Order books: guides/order-books.md
@@ -47,6 +48,7 @@ nav:
       - environments/tardiness.md
       - environments/job-shop.md
       - environments/network.md
+      - environments/families.md
   - Theory:
       - theory/model.md
       - theory/facet.md
@@ -61,6 +63,7 @@ nav:
       - results/lookahead.md
       - results/verdicts.md
       - results/agents.md
+      - results/suites.md
       - results/speed.md
       - results/bounds.md
       - results/order-books.md

@@ -107,8 +107,8 @@ def place_for(name: str, root: Path | None, model: Model, plan: Recording) -> Pa
 
 @contextmanager
 def _rooted_at(folder: Path) -> Iterator[None]:
-    """Minari takes its folder from the environment alone."""
-    before, os.environ[_ROOT] = os.environ.get(_ROOT), str(folder)
+    """Minari takes its folder from the environment alone, and cannot write to a relative one."""
+    before, os.environ[_ROOT] = os.environ.get(_ROOT), str(folder.absolute())
     try:
         yield
     finally:

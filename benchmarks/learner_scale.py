@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from bound_scale import SHOPS
 
-from turnpike_gym.agents.runs import pretrained
+from turnpike_gym.agents.runs import pretrained_run
 from turnpike_gym.agents.value import ValueLearner
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
@@ -62,7 +62,7 @@ def measure(name: str, effort: float) -> list[str]:
         f"{megabytes:,.0f}",
         f"{decision * 1e6:,.0f}",
         saving(costs, rule),
-        saving(play(pretrained(model)), rule),
+        saving(play(pretrained_run(model).policy(model)), rule),
     ]
 
 

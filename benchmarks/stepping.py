@@ -16,6 +16,7 @@ from turnpike_gym import generate_shop
 from turnpike_gym.support.text_table import Table
 
 MACHINE, SHOP, BATCH = "Turnpike/SingleMachine-v0", "Turnpike/Tardiness-v0", 1024
+FAMILY = "Turnpike/Family-v0"
 
 
 def stepper(env: Any, calls: int) -> tuple[Callable[[], None], int]:
@@ -58,10 +59,12 @@ def against_peers() -> Table:
         single_peer: gym.make("CartPole-v1"),
         "single machine, make": gym.make(MACHINE),
         "line, make": gym.make(SHOP, instance="line"),
+        "family small, make": gym.make(FAMILY),
+        "family small, make_vec of 64": gym.make_vec(FAMILY, 64),
         "or-gym-inventory, InvManagementBacklogEnv": InvManagementBacklogEnv(),
     }
     jobs = {name: stepper(env, 1_001) for name, env in batches.items()}
-    jobs |= {name: stepper(env, 5_000) for name, env in singles.items()}
+    jobs |= {name: stepper(x, 5_000 // getattr(x, "num_envs", 1)) for name, x in singles.items()}
     speed = rates(jobs)
     rows = [
         [

@@ -44,7 +44,7 @@ class ShopBaselines(Baselines):
         "random": RandomOrder,
     }
     yardsticks = "optimal", "turnpike", "match-up", "lookahead", "atc", "edd"
-    stand_in = "plant"
+    stand_in = "general"
 
     def applies(self, name: str) -> bool:
         model = self.model

@@ -1,0 +1,66 @@
+"""How much sooner `best` comes within 0.1% of the optimum if it starts from the general agent.
+
+The learning rate falls to 0 over a run, so each effort is a run of its own. All are reported up to
+the first that reaches the target. The shops are the first of the test list of `small`.
+"""
+
+import argparse
+import time
+
+import turnpike_gym as tg
+from turnpike_gym.agents.isolation import isolated
+from turnpike_gym.agents.recipes import learner_class, recipe
+from turnpike_gym.agents.runs import Run, load_tensors, pretrained_run
+from turnpike_gym.envs.model import Model
+from turnpike_gym.support.text_table import Table
+
+TARGET, EFFORTS, ROUNDS = 0.001, (0.03, 0.1, 0.3, 1), 2
+USUAL_ROUNDS = 20  # fewer rounds of more work each allow the smallest efforts
+
+
+def trained(model: Model, effort: float, origin: Run | None, seed: int) -> tuple[float, float]:
+    """Return a run's gap and its CPU seconds."""
+    changes = {"rounds": ROUNDS, "effort": effort * USUAL_ROUNDS / ROUNDS}
+    kind, settings = (
+        learner_class("best"),
+        recipe("best", model, changes, origin and origin.settings),
+    )
+    with isolated():
+        began, learner = time.process_time(), kind(model, settings, seed)
+        if origin:
+            learner.start_from(load_tensors(origin.agent)[0])
+        for index in range(ROUNDS):
+            learner.train_round(index)
+        seconds = time.process_time() - began
+    gap = tg.evaluate(kind.restore(model, settings, learner.weights())).gap
+    return float("inf") if gap is None else gap, seconds
+
+
+def ladder(model: Model, origin: Run | None, seed: int) -> list[str]:
+    gaps = []
+    for effort in EFFORTS:
+        gap, seconds = trained(model, effort, origin, seed)
+        gaps.append(f"{gap:.2%}")
+        if gap <= TARGET:
+            return [", ".join(gaps), f"{seconds:.1f}"]
+    return [", ".join(gaps), "not reached"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shops", type=int, default=8)
+    parser.add_argument("--seed", type=int, default=0)
+    given, rows = parser.parse_args(), []
+    for name, shop in list(tg.load_suite("small").tests.items())[: given.shops]:
+        origin = pretrained_run(model := tg.load_model(shop))
+        trained(model, 0.001, origin, given.seed)  # compiles
+        first = f"{tg.evaluate('pretrained', model).gap:.2%}"
+        rows.append(
+            [name, first, *ladder(model, None, given.seed), *ladder(model, origin, given.seed)]
+        )
+    header = ["shop", "general agent", "gaps from scratch", "CPU s", "gaps from the agent", "CPU s"]
+    print(Table(header, rows).markdown())
+
+
+if __name__ == "__main__":
+    main()
