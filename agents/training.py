@@ -115,7 +115,7 @@ def resume_run(
     """Open a run to carry it on. Whatever is given must be what it was started with."""
     run, clash = open_run(folder), None
     after = run.settings if run.started_from else None
-    weights = start_from and load_tensors(open_origin(start_from, run.model).agent)[0]
+    weights = load_tensors(open_origin(start_from, run.model).agent)[0] if start_from else None
     if model is not None and model != run.model:
         clash = f"another instance: {instance_difference(run.model, model)}"
     elif algorithm is not None and algorithm_name(algorithm) != run.algorithm:

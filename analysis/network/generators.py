@@ -24,7 +24,8 @@ def _sold(name: str, rng: np.random.Generator, mean: float) -> dict[str, Any]:
 
 
 def _orders(stock: str, rng: np.random.Generator, mean: float) -> dict[str, Any]:
-    some, none = {"name": "some", "arrivals": {stock: 1}}, {"name": "none"}
+    some: dict[str, Any] = {"name": "some", "arrivals": {stock: 1}}
+    none: dict[str, Any] = {"name": "none"}
     if rng.random() < 0.5:
         return {"name": stock, "outcomes": [none | {"rate": 1 - mean}, some | {"rate": mean}]}
     on, off = mean / 2, (1 - mean) / 2

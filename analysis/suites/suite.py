@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ...envs.instance import Instance
 from ...envs.loading import load_instance
@@ -27,7 +28,7 @@ class Suite:
     """
 
     name: str
-    generator: Callable[[int], Instance] = field(repr=False)
+    generator: Callable[[int], Any] = field(repr=False)
     size: dict[str, int]
     tests: Mapping[str, Instance] = field(repr=False)
 
