@@ -158,3 +158,17 @@ def test_an_altered_checkpoint_of_format_1_is_refused(tmp_path, instance, algori
     with training.isolated():
         training._learn(run)
     assert run.agent.exists()
+
+
+def test_a_resumed_run_counts_the_steps_of_its_earlier_rounds(tmp_path, monkeypatch):
+    whole = tg.train("two-items", "best", out=tmp_path / "whole", settings=QUICK, report=False)
+
+    def save_and_stop(*arguments):
+        runs.save_tensors(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(training, "save_tensors", save_and_stop)
+        tg.train("two-items", "best", out=tmp_path / "cut", settings=QUICK, report=False)
+    resumed = tg.train(out=tmp_path / "cut", resume=True, report=False)
+    assert resumed.result["steps"] == whole.result["steps"]
