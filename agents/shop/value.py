@@ -149,6 +149,7 @@ class ShopLearner(Form):
             worked,
             policy.bids(position, possible, before),
             policy.bids(position + worked, again, after),
+            self.contests,
         )
         elsewhere += np.take_along_axis(after - values, heir, axis=1) * worked * (heir != IDLE)
         charge = np.where(position < 0, items["weight"], -items["holding_cost"])

@@ -90,7 +90,7 @@ def assign(shop: Layout, values: np.ndarray) -> np.ndarray:
 
 @compiled
 def pass_on(
-    shop: Layout, worked: np.ndarray, before: np.ndarray, after: np.ndarray
+    shop: Layout, worked: np.ndarray, before: np.ndarray, after: np.ndarray, contests: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Follow one unit that was done earlier through this period's decision.
 
@@ -104,6 +104,8 @@ def pass_on(
     before, after
         (batch, items) Values before and after the work of the item's own machine, given that of
         the others; 0 where no work is possible.
+    contests
+        (items,) A unit affects only the items that have the same number as its own.
 
     Returns
     -------
@@ -114,12 +116,12 @@ def pass_on(
     """
     heir, elsewhere = np.empty(worked.shape, np.int64), np.zeros(worked.shape)
     chosen, scratch = np.empty(len(shop.machines), np.int64), _scratch(shop)
-    values = np.empty(len(shop.items))
+    values, totals = np.empty(len(shop.items)), np.empty(len(shop.items))
     for b in range(len(worked)):
-        total = 0.0
+        totals[:] = 0.0
         for i in range(len(values)):
             heir[b, i], values[i] = i, before[b, i]
-            total += worked[b, i] * before[b, i]
+            totals[contests[i]] += worked[b, i] * before[b, i]
         for i in range(len(values)):
             if not worked[b, i]:
                 continue
@@ -128,9 +130,9 @@ def pass_on(
             for k in members:
                 values[k] = after[b, k]
             _choose(shop, values, chosen, scratch)
-            heir[b, i], elsewhere[b, i] = chosen[j], before[b, i] - total
+            heir[b, i], elsewhere[b, i] = chosen[j], before[b, i] - totals[contests[i]]
             for other in range(len(chosen)):
-                if other != j and chosen[other] != IDLE:
+                if other != j and chosen[other] != IDLE and contests[chosen[other]] == contests[i]:
                     elsewhere[b, i] += values[chosen[other]]
             for k in members:
                 values[k] = before[b, k]
