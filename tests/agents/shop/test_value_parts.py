@@ -59,10 +59,12 @@ def test_a_unit_done_earlier_frees_the_machine_and_the_operator():
     worked = np.array([[True, False, False]] * 2)
     before = np.array([[9.0, 1, 4], [9, 0, 4]])
     after = np.array([[3.0, 2, 4], [5, 0, 4]])
-    heir, elsewhere = pass_on(shop, worked, before, after)
+    together = np.zeros(3, int)
+    heir, elsewhere = pass_on(shop, worked, before, after, together)
     assert heir.tolist() == [[1, 1, 2], [0, 1, 2]]
     assert elsewhere.tolist() == [[4, 0, 0], [0, 0, 0]]
-    assert pass_on(shop, worked, before, np.zeros((2, 3)))[0][0, 0] == IDLE
+    assert pass_on(shop, worked, before, np.zeros((2, 3)), together)[0][0, 0] == IDLE
+    assert not pass_on(shop, worked, before, after, np.array([0, 0, 1]))[1].any()
 
 
 @pytest.mark.parametrize("name", ["crew", "line"])
