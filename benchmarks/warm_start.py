@@ -1,11 +1,13 @@
 """How much sooner `best` comes within 0.1% of the optimum if it starts from the general agent.
 
 The learning rate falls to 0 over a run, so each effort is a run of its own. All are reported up to
-the first that reaches the target. The shops are the first of the test list of `small`.
+the first that reaches the target. The shops are the first draws of `small` on which the agent is
+not within the target already.
 """
 
 import argparse
 import time
+from itertools import count
 
 import turnpike_gym as tg
 from turnpike_gym.agents.isolation import isolated
@@ -15,6 +17,7 @@ from turnpike_gym.envs.model import Model
 from turnpike_gym.support.text_table import Table
 
 TARGET, EFFORTS, ROUNDS = 0.001, (0.03, 0.1, 0.3, 1), 2
+FIRST_SEED, MOST_ITEMS = 1_000, 2  # larger shops take long to score so often
 USUAL_ROUNDS = 20  # fewer rounds of more work each allow the smallest efforts
 
 
@@ -48,17 +51,22 @@ def ladder(model: Model, origin: Run | None, seed: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shops", type=int, default=8)
+    parser.add_argument("--shops", type=int, default=6)
     parser.add_argument("--seed", type=int, default=0)
     given, rows = parser.parse_args(), []
-    for name, shop in list(tg.load_suite("small").tests.items())[: given.shops]:
-        origin = pretrained_run(model := tg.load_model(shop))
+    generator = tg.load_suite("small").generator
+    for name in map(str, count(FIRST_SEED)):
+        if len(rows) == given.shops:
+            break
+        model = tg.load_model(generator(int(name)))
+        if model.n_items > MOST_ITEMS or (gap := tg.evaluate("pretrained", model).gap) <= TARGET:
+            continue
+        origin, first = pretrained_run(model), f"{gap:.2%}"
         trained(model, 0.001, origin, given.seed)  # compiles
-        first = f"{tg.evaluate('pretrained', model).gap:.2%}"
         rows.append(
             [name, first, *ladder(model, None, given.seed), *ladder(model, origin, given.seed)]
         )
-    header = ["shop", "general agent", "gaps from scratch", "CPU s", "gaps from the agent", "CPU s"]
+    header = ["seed", "general agent", "gaps from scratch", "CPU s", "gaps from the agent", "CPU s"]
     print(Table(header, rows).markdown())
 
 
