@@ -63,7 +63,9 @@ def draw_machines(
         repair = machine.uptime if fresh else machine.repair
         for e in range(lo, hi):
             chance = survive if natural[e] > 0 else repair
-            natural[e] = up[e] = 1.0 if uniform(streams[CURSOR, e], j) < chance else 0.0
+            natural[e] = 1.0 if uniform(streams[CURSOR, e], j) < chance else 0.0
+        for e in range(lo, hi):  # quicker than storing both rows in one loop
+            up[e] = natural[e]
 
 
 @stage
