@@ -89,7 +89,7 @@ def test_no_run_is_overwritten(default_run, tmp_path, monkeypatch):
         (
             "run.json",
             lambda data: data.replace(b'"format": 1', b'"format": 9', 1),
-            "reads format 1, got 9",
+            "reads formats 1 and 2, got 9",
         ),
         ("run.json", lambda data: data.replace(b"32", b"31"), "do not fit"),
         ("run.json", None, "not a run folder"),
@@ -231,7 +231,8 @@ def test_the_shipped_agents_are_near_the_optimum(name):
 def test_the_shipped_agents_are_small():
     files = [path for path in turnpike_gym.agents.runs.PRETRAINED.rglob("*") if path.is_file()]
     assert (
-        len(files) == 2 * len(preset_names()) and sum(path.stat().st_size for path in files) < 2e6
+        len(files) == 2 * len([*preset_names(), "general"])
+        and sum(path.stat().st_size for path in files) < 2e6
     )
 
 
