@@ -39,10 +39,14 @@ def gap_name(result: Evaluation) -> str:
     return "over the plan" if result.reference_kind == "plan" else "gap"
 
 
+def gap_from(reference_kind: str, gap: float | None, interval: Sequence[float] | None) -> str:
+    if reference_kind == "lower bound" and interval:
+        return f"{interval[0]:.1%} to {interval[1]:.1%}"
+    return percent(gap, interval)
+
+
 def gap_text(result: Evaluation) -> str:
-    if result.reference_kind == "lower bound" and result.gap_ci95:
-        return f"{result.gap_ci95[0]:.1%} to {result.gap_ci95[1]:.1%}"
-    return percent(result.gap, result.gap_ci95)
+    return gap_from(result.reference_kind, result.gap, result.gap_ci95)
 
 
 def duration(seconds: float) -> str:

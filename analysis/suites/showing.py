@@ -12,7 +12,7 @@ from ...support.files import to_json, write_atomic
 from ...support.text_table import Table, to_csv
 from ..reports.page import BEST, LATE, OWN, Section, page, plot, render_plot
 from ..reports.plots import panels_of
-from ..reports.wording import number, percent
+from ..reports.wording import gap_from, number
 from .summary import Benchmark, Interval, Summary, gap_of
 
 _CSV_COLUMNS = (
@@ -74,14 +74,11 @@ def summary_note(result: Benchmark) -> str:
 def _instance_row(record: Mapping[str, Any]) -> list[str]:
     if record["error"]:
         return [record["instance"], "-", "-", "-", f"failed: {record['error'][:100]}"]
-    span, gap = record["gap_ci95"], percent(record["gap"], record["gap_ci95"])
     return [
         record["instance"],
         number(record["average_cost"], record["ci95"]) if record["stable"] else "unstable",
         f"{record['reference_kind']} {record['reference']:.6g}",
-        f"{span[0]:.1%} to {span[1]:.1%}"
-        if span and record["reference_kind"] == "lower bound"
-        else gap,
+        gap_from(record["reference_kind"], record["gap"], record["gap_ci95"]),
         record["verdict"],
     ]
 

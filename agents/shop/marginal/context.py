@@ -6,19 +6,18 @@ A network for one shop can learn these constants by heart.
 import numpy as np
 
 from ....baselines.load import queues
+from ....envs.description import moments
 from ....envs.shop.model import ShopModel
 from .arrays import Layout
 
-CONTEXT = 22
-
 
 def _deviation(model: ShopModel, field: str) -> np.ndarray:
-    laws = (model.law(i, field) for i in range(model.n_items))
-    return np.sqrt([(values - values @ chances) ** 2 @ chances for values, chances in laws])
+    laws = [model.law(i, field) for i in range(model.n_items)]
+    return moments(field, laws)[f"{field}_deviation"]
 
 
 def context(model: ShopModel, shop: Layout) -> np.ndarray:
-    """(items, CONTEXT) Each is of about unit size, and saturates far outside the usual."""
+    """(items, constants) Each is of about unit size, and saturates far outside the usual."""
     items, machine_of = shop.items, model.machine_of
     machine, weight = shop.machines[machine_of], items["weight"]
     size, work = machine["order_size"], items["work"] + 1e-9
