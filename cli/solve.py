@@ -12,7 +12,7 @@ def solve(
     instance: InstanceName,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Past exact size: stop about then."),
+        typer.Option(metavar="SECONDS", help="Stop about then, with the best interval so far."),
     ] = None,
     fields: Fields = None,
     as_json: AsJson = False,
@@ -39,7 +39,7 @@ def solve(
         say(f"  best known policy: {solved.policy}, at {number(solved.average_cost, solved.ci95)}")
         say(f"  on shared events, that policy is within {gap} of optimal")
     say(f"Load of the bottleneck: {solved.load:.1%}\n")
-    for piece in Details.of(model).account(solved.details):
+    for piece in Details.of(model).account(solved.details) if solved.details else ():
         if isinstance(piece, str):
             say(piece)
         else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.errors import InputError, TooLargeError
 from ..support.jit import entry_point
+from ..support.threads import usable_cores
 from .lanes import CLOCK, CONTINUOUS, EPISODE, REQUEST, SEED, branch, observe
 from .model import Model
 from .spaces import malformed
@@ -41,10 +42,6 @@ def stream_seeds(
 def _pool(process: int) -> ThreadPoolExecutor:
     """Keep one pool per process, because threads do not survive a fork."""
     return ThreadPoolExecutor()
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Period(NamedTuple):
@@ -116,7 +113,7 @@ class Simulator:
                 f"{self.size:,} environments of {model.n_fields:,} fields are past the limit of "
                 f"{MAX_CELLS:,} values"
             )
-        self.threads = threads or max(1, min(_usable_cores(), cells // _CELLS_PER_THREAD))
+        self.threads = threads or max(1, min(usable_cores(), cells // _CELLS_PER_THREAD))
         # Rows a multiple of 4 kB apart would fight over the same lines of the cache.
         self._width = self.size + 24 * (self.size % 64 == 0)
         self._state = _aligned(np.zeros((model.n_fields, self._width)))

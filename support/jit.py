@@ -63,6 +63,11 @@ def stage(function: Callable[..., Any]) -> Any:
     return njit(**_STAGE)(function)
 
 
+def scanning_stage(function: Callable[..., Any]) -> Any:
+    """Compile a `stage` as a `scan`, and into its callers."""
+    return njit(fastmath=True, forceinline=True, **_STAGE)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a `stage` into its callers, where passing its many arrays would take most time."""
     return njit(forceinline=True, **_STAGE)(function)

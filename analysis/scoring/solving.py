@@ -13,6 +13,7 @@ from ...baselines.load import check_load, highest_load
 from ...baselines.prices.supporting import price_bound
 from ...envs.kinds import Aspect
 from ...envs.model import Model
+from ...support import deadline
 from ...support.errors import InputError
 from ...support.text_table import Table
 from ..facet.hindsight import BoundReference
@@ -20,7 +21,8 @@ from ..facet.reference import Request
 from ..facet.rival import Agents, best_known
 from ..running.evaluation import relative
 
-_SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.6, 0.2  # of a time limit
+_SHARE_FOR_SOLVER = 0.6  # of a time limit
+_SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.6, 0.2  # of what the solver leaves
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class Details(Aspect):
 def _exactly(model: Model, optimum: Optimum) -> Solved:
     cost, error = optimum.cost, optimum.error
     bound = min(price_bound(model), cost)
+    hurried = "; the time limit cut the search for prices short" if deadline.passed() else ""
     return Solved(
         average_cost=cost,
         ci95=(cost - error, cost + error),
@@ -87,7 +90,7 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
         exact=True,
         error_bound=error,
         policy="optimal",
-        method=f"relative value iteration on {optimum.states:,} states",
+        method=f"relative value iteration on {optimum.states:,} states{hurried}",
         load=highest_load(model),
         details=Details.of(model).data(),
     )
@@ -95,7 +98,10 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
 
 def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
     started = time.monotonic()
-    details = Details.of(model).data()
+    try:
+        details = Details.of(model).data()
+    except deadline.OutOfTime:  # they are those of the optimum
+        details = {}
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
     reference, run_started = BoundReference(model, bound), time.monotonic()
@@ -126,5 +132,13 @@ def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solve
     if time_limit is not None and not 0 < time_limit < np.inf:
         raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}")
     check_load(model)
-    optimum = try_optimum(model)
-    return _exactly(model, optimum) if optimum else _within_bounds(model, agents, time_limit)
+    started = time.monotonic()
+
+    def left() -> float | None:
+        return time_limit and max(started + time_limit - time.monotonic(), 0.1 * time_limit)
+
+    with deadline.within(time_limit and _SHARE_FOR_SOLVER * time_limit):
+        if (optimum := try_optimum(model)) is None:
+            return _within_bounds(model, agents, left())
+    with deadline.within(left()):
+        return _exactly(model, optimum)

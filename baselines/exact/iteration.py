@@ -5,6 +5,7 @@ Both work on arrays of (rests, cells), which describe the moment just after a de
 
 import numpy as np
 
+from ...support import deadline
 from ...support.jit import compiled
 from .grid import Transitions
 
@@ -81,6 +82,7 @@ def iterate_values(
     fresh, values = np.empty_like(old), np.empty(after.shape[1])
     low = high = 0.0
     for _ in range(cycles):
+        deadline.check()
         _sweep_back(t, after, fresh, values)
         change = fresh - old
         low, high = float(change.min()) / periods, float(change.max()) / periods
@@ -126,6 +128,7 @@ def iterate_law(
     """
     old, mass = resting[: t.rest_starts[1]], np.empty(resting.shape[1])
     for _ in range(cycles):
+        deadline.check()
         resting[len(old) :] = 0.0
         fresh = np.zeros_like(old)
         _sweep_on(t, table, resting, fresh, mass)

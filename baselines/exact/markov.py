@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from ...envs.model import Part
@@ -70,14 +71,19 @@ def limiting_law(matrix: Any, start: np.ndarray) -> np.ndarray:
 
 def iterated_law(matrix: Any, start: np.ndarray, cycle: int) -> np.ndarray:
     """Return `limiting_law` by iteration, which suits a cyclic chain in several dimensions."""
+    steps = dijkstra(matrix, indices=start.nonzero()[0], unweighted=True, min_only=True)
+    reached = np.flatnonzero(np.isfinite(steps))
+    periods = [reached[steps[reached] % cycle == period] for period in range(cycle)]
     forward = sparse.csr_array(matrix.T)
+    blocks = [forward[after][:, before] for before, after in pairwise([*periods, periods[0]])]
+    first = start[periods[0]]
     for _ in range(5_000):
-        law, total = start, np.zeros_like(start)
-        for _ in range(cycle):
-            law, total = forward @ law, total + law
-        if np.abs(law - start).sum() < 1e-14:
+        laws = list(accumulate(blocks, lambda law, block: block @ law, initial=first))
+        if np.abs(laws[-1] - first).sum() < 1e-14:
+            total = np.zeros_like(start)
+            total[np.concatenate(periods)] = np.concatenate(laws[:-1])
             return total / total.sum()
-        start = start + 0.9 * (law - start)
+        first = first + 0.97 * (laws[-1] - first)
     return limiting_law(matrix, start)
 
 

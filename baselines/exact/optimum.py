@@ -15,8 +15,9 @@ from scipy.ndimage import map_coordinates
 from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...support import progress
+from ...support import deadline, progress
 from ...support.errors import InputError, NoLongRunError, TooLargeError
+from ...support.threads import side_by_side
 from ..load import check_load
 from ..policy import Policy
 from .grid import Grid, check_size, first_caps
@@ -191,6 +192,7 @@ def solve_part(model: ItemModel) -> Solution:
     solver, solution = GridSolver.of(model), None
     caps, top = solver.first_extent(solver.tolerance)
     while True:
+        deadline.check()
         try:
             check_size(model, caps)
         except TooLargeError:
@@ -224,7 +226,7 @@ class Solver(Aspect):
             )
         for part in self.model.parts:
             check_size(part.model, GridSolver.of(part.model).first_extent(TOLERANCE)[0])
-        return tuple(solve_part(part.model) for part in self.model.parts)
+        return tuple(side_by_side(solve_part, [part.model for part in self.model.parts]))
 
 
 class OptimalPolicy(Policy):
@@ -278,12 +280,12 @@ def solve_optimum(model: Model) -> Optimum:
     return Optimum(model, Solver.of(model).solve())
 
 
-@lru_cache(maxsize=64)
+@deadline.remembered(64)
 def try_optimum(model: Model) -> Optimum | None:
     """Return the optimum, or None if the instance has no long run, or needs a bound instead."""
     try:
         return solve_optimum(model)
-    except NoLongRunError:
+    except (NoLongRunError, deadline.OutOfTime):
         return None
     except TooLargeError:
         if GridSolver.of(model).may_be_too_large:

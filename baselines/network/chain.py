@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ...envs.network.law import situations
-from ...support import progress
+from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..exact.markov import Chain, limiting_law
 from .acceleration import accelerated
@@ -81,6 +81,7 @@ class NetworkChain(Chain):
         seen[start] = True
         with progress.task("Following the policy") as update:
             while len(waiting):
+                deadline.check()
                 found.append(step := self._decide(waiting[:chunk]))
                 memory, levels, _ = self._posts(step[1], step[4])
                 count += len(step[0])
@@ -121,6 +122,7 @@ class NetworkChain(Chain):
             return True
 
         def burst(law: np.ndarray) -> np.ndarray:
+            deadline.check()
             for _ in range(_BURST):  # a full step would never settle on a periodic chain
                 law = 0.1 * law + 0.9 * (self._to_nodes @ (self._to_posts @ law))
             return law

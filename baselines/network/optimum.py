@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...envs.network.model import NetworkModel
-from ...support import progress
+from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..cache import CacheEntry
 from ..exact.optimum import GOOD_ENOUGH, TOLERANCE, PartOptimum, Solver, cost_size
@@ -37,6 +37,7 @@ def settle(
     def burst(values: np.ndarray) -> np.ndarray:
         inner[:] = values
         for sweep in range(length):
+            deadline.check()
             if sweep % 4 == 3 or sweep == length - 1:
                 # Full steps alone would never settle on a periodic chain.
                 lattice.sweep(wide, fresh)
@@ -150,6 +151,7 @@ def _grow(box: Box, values: np.ndarray | None) -> NetworkOptimum:
     model, rough, previous = box.model, values is None, None
     free = np.array([[False], [True]]) & (model.holding_cost[: model.n_stocks] == 0)
     while True:
+        deadline.check()
         lattice, tolerance = Lattice(box), tolerance_on(box)
         values = np.zeros(lattice.shape)[lattice.inner] if values is None else values
         rough &= box.size > _WORTH_KEEPING

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...envs.network.law import combinations, grouped_demands, situations
 from ...envs.network.model import NetworkModel
-from ...support import progress
+from ...support import deadline, progress
 from ..cache import CacheEntry
 from ..exact.markov import limiting_law
 from ..exact.optimum import cost_size, solve_optimum
@@ -116,6 +116,8 @@ def _search(model: NetworkModel, branches_in_all: int) -> dict[str, np.ndarray]:
     number, splits, following, branches, first = {nodes[0]: 0}, [], [], [], 0
     with progress.task("Finding prices", sum(len(own.height) for own in planes)) as update:
         for memory, plane in nodes:
+            if most > 1:
+                deadline.check()
             splits.append(split := splitters(memory).split(plane))
             memories = listed.memory_of[listed.chances[memory] > 0][split.branch // len(demands[1])]
             for node in zip(memories.tolist(), split.plane.tolist(), strict=True):
@@ -134,7 +136,7 @@ def _search(model: NetworkModel, branches_in_all: int) -> dict[str, np.ndarray]:
     }
 
 
-@lru_cache(maxsize=8)
+@deadline.remembered(8)
 def network_prices(model: NetworkModel) -> NetworkPrices:
     solve_optimum(model)  # refuses what has no optimum
     entry = CacheEntry(model, "prices")
@@ -142,12 +144,17 @@ def network_prices(model: NetworkModel) -> NetworkPrices:
         with contextlib.suppress(ValueError, LookupError):
             return NetworkPrices(model, kept)
     optimum, tried = solve_network(model), []
-    for size in _ALL_BRANCHES:
-        tried.append((NetworkPrices(model, found := _search(model, size)), found))
-        if optimum.cost - tried[-1][0].bound <= _SLACK * cost_size(optimum.cost, model):
-            break
+    with contextlib.suppress(deadline.OutOfTime):
+        for size in _ALL_BRANCHES:
+            tried.append((NetworkPrices(model, found := _search(model, size)), found))
+            if optimum.cost - tried[-1][0].bound <= _SLACK * cost_size(optimum.cost, model):
+                break
+    if not tried:
+        return NetworkPrices(model, _search(model, 1))
     prices, found = max(tried, key=lambda pair: pair[0].bound)
-    entry.write(found | {"price": prices.price, "scarcity": prices.scarcity, "tolls": prices.tolls})
+    if not deadline.passed():
+        repaired = {"price": prices.price, "scarcity": prices.scarcity, "tolls": prices.tolls}
+        entry.write(found | repaired)
     return prices
 
 

@@ -11,8 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ...support.jit import compiled
 from ..exact.optimum import GridSolver, Solution
 from . import minima
+
+_SWEEPS = 8  # of a repair, between two checks
 
 
 class Branches(NamedTuple):
@@ -64,25 +67,34 @@ def nearest_nodes(
     solution: Solution,
     rest: np.ndarray,
     cell: np.ndarray,
+    sought: tuple[np.ndarray, np.ndarray],
     tags: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """(branches, demands) The node nearest to where each move lands. Each rest needs a node.
+    """Return the node that is nearest to each rest and depth `sought`. Each rest needs a node.
 
-    `tags` tell the nodes of one place apart: those of the nodes, and those the moves look for.
+    `tags` tell the nodes of one place apart: those of the nodes, and those that are sought.
     """
-    grid, b = solution.grid, branches_of(solution, rest, cell)
-    demands = grid.chain.demands
-    apart = 10.0 * (grid.caps.sum() + demands.max() + 1)  # keeps each search within its rest
-    places = [rest * apart, grid.cells[cell]]
-    wanted = [
-        grid.chain.rest_of[b.event].repeat(len(demands)) * apart,
-        b.lands.reshape(-1, len(grid.caps)),
-    ]
+    grid = solution.grid
+    apart = 10.0 * (grid.caps.sum() + grid.chain.demands.max() + 1)  # keeps a search in its rest
+    places, wanted = [rest * apart, grid.cells[cell]], [sought[0] * apart, sought[1]]
     if tags is not None:
         scale = 0.1 / max(np.abs(tags[0]).max(), 1e-100)  # the place counts first
         places, wanted = [*places, tags[0] * scale], [*wanted, tags[1] * scale]
-    nearest = KDTree(np.column_stack(places)).query(np.column_stack(wanted))[1]
-    return np.asarray(nearest).reshape(-1, len(demands))
+    tree = KDTree(np.column_stack(places), balanced_tree=False)
+    return np.asarray(tree.query(np.column_stack(wanted))[1])
+
+
+@compiled
+def _settle(matrix: tuple, order: np.ndarray, prices: np.ndarray, limits: np.ndarray) -> None:
+    """Move each node's price in turn, until its drift is within `limits`, (2, nodes, items)."""
+    starts, columns, chances = matrix
+    for node in order:
+        for i in range(prices.shape[1]):
+            mean = 0.0
+            for at in range(starts[node], starts[node + 1]):
+                mean += chances[at] * prices[columns[at], i]
+            lowest, highest = mean - limits[1, node, i], mean - limits[0, node, i]
+            prices[node, i] = min(max(prices[node, i], lowest), highest)
 
 
 class PriceChain:
@@ -115,16 +127,25 @@ class PriceChain:
         """(nodes, items) The expected change of the prices."""
         return self.matrix @ prices - prices
 
-    def repair(self, prices: np.ndarray) -> np.ndarray:
-        """Move prices as little as needed for the position minimum to be finite at every node."""
-        model = self.model
+    def repair(self, prices: np.ndarray, waste: float = 0.0) -> np.ndarray:
+        """Move prices as little as needed for the position minimum to be finite at every node.
+
+        The last of the way is to shrink them all, by a share of at most `waste`.
+        """
+        model, matrix, prices = self.model, self.matrix, prices.copy()
         steepest = np.where(np.isinf(self.ceiling), model.holding_cost, np.inf)
-        for _ in range(100_000):
+        limits = np.array(np.broadcast_arrays(-model.weight, steepest))
+        parts = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        backwards = np.argsort(-self.rest, kind="stable")  # so that one sweep covers a cycle
+        for _ in range(10_000):
             drift = self.drift(prices)
-            excess = drift - np.clip(drift, -model.weight, steepest)
-            if np.abs(excess).max() <= 1e-8 * minima.price_tolerance(model) + 1e-14 * prices.max():
-                return prices
-            prices = prices + 0.9 * excess
+            allowed = np.clip(drift, *limits)
+            tolerance = 1e-8 * minima.price_tolerance(model) + 1e-14 * prices.max()
+            wrong = np.abs(drift - allowed) > tolerance
+            if (share := (allowed[wrong] / drift[wrong]).min(initial=1)) >= 1 - waste:
+                return prices * share
+            for _ in range(_SWEEPS):
+                _settle(parts, backwards, prices, limits)
         return np.zeros_like(prices)  # weak, and always valid
 
     def bound(self, prices: np.ndarray) -> float:
@@ -144,4 +165,7 @@ def likeliest_nodes(solution: Solution, most: int) -> PriceChain:
     kept = mass > np.sort(mass, axis=None)[::-1][min(most, mass.size - 1)]
     kept[np.arange(len(mass)), mass.argmax(axis=1)] = True
     rest, cell = kept.nonzero()
-    return PriceChain(solution, rest, cell, nearest_nodes(solution, rest, cell))
+    b, chain = branches_of(solution, rest, cell), solution.grid.chain
+    sought = chain.rest_of[b.event].repeat(len(chain.demands)), b.lands.reshape(-1, b.work.shape[1])
+    successor = nearest_nodes(solution, rest, cell, sought)
+    return PriceChain(solution, rest, cell, successor.reshape(len(b.event), -1))

@@ -6,16 +6,19 @@ The bound holds for every policy, fractional ones included, however the prices w
 """
 
 import contextlib
+import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
 from ...envs.kinds import Aspect
 from ...envs.model import Model
-from ...support import progress
+from ...support import deadline, progress
+from ...support.threads import side_by_side
 from ..cache import CacheEntry
-from ..exact.optimum import Solution, cost_floor, solve_optimum, solve_part
+from ..exact.optimum import Solution, cost_floor, solve_optimum
 from .nodes import PriceChain, likeliest_nodes
 from .program import best_prices
 from .unfolding import Unfolding
@@ -32,12 +35,17 @@ class PriceSearch(Aspect):
     floor = 0.0  # as in `best_prices`
     worth_keeping = True  # on disk
 
+    def by_place_first(self) -> bool:
+        """Tell whether one price for each place may well suffice."""
+        return True
+
 
 class Prices:
     """A price vector, `values`, for each node of a chain."""
 
     def __init__(self, chain: PriceChain, values: np.ndarray) -> None:
-        self.chain, self.values = chain, chain.repair(values)
+        self.chain = chain
+        self.values = chain.repair(values, waste=PriceSearch.of(chain.model).slack / 300)
         self.drift = chain.drift(self.values)  # (nodes, items)
         self.expected: np.ndarray = chain.onward @ self.values  # (branches, items) at the decision
         self.bound = chain.bound(self.values)
@@ -64,37 +72,50 @@ def _unfold(solution: Solution, strict: bool, enough: float) -> Prices:
     events, model = solution.grid.chain, solution.grid.model
     size = np.bincount(events.source).mean() * len(events.demands) * 3**model.n_items
     budget = int(_EXPANSIONS * min(1, 8 * 27 / size)) + 2 * len(events.rests)
-    unfolding, best = Unfolding(solution), None
+    search, unfolding = PriceSearch.of(model), Unfolding(solution, budget)
+    best, due, allowed = None, 0.0, max(solution.cost - enough, 1e-300)
     with progress.task("Finding prices", budget) as update:
-        for level in PriceSearch.of(model).levels:
-            finished = unfolding.grow(10.0**-level, budget, strict, update)
+        for level in search.levels:
+            finished = unfolding.grow(10.0**-level, strict, update)
+            if finished and level < min(due, search.levels[-1]):
+                continue
             prices = Prices(*unfolding.chain())
             stalled = best and enough - prices.bound > 0.9 * (enough - best.bound)
             best = prices if best is None or prices.bound > best.bound else best
             if best.bound >= enough or stalled or not finished:
                 break
+            # The bound takes long to work out, and its slack falls about as the chances do.
+            due = level + min(math.log10((solution.cost - best.bound) / allowed), 1.5)
     assert best is not None
     return best
 
 
-def _search(solution: Solution) -> Prices:
-    model, events = solution.grid.model, solution.grid.chain
-    search = PriceSearch.of(model)
-    slack = search.slack * max(solution.cost, cost_floor(model))
-    enough = solution.cost - solution.error - slack
+def _by_place(solution: Solution) -> Prices:
+    events, floor = solution.grid.chain, PriceSearch.of(solution.grid.model).floor
     moves = np.bincount(events.source).mean() * max(1, len(events.demands) / 4)
     chain = likeliest_nodes(solution, int(_PROGRAM_BRANCHES / moves))
-    best = Prices(chain, np.zeros(chain.position.shape))
-    if len(chain.branches.event) <= 4 * _PROGRAM_BRANCHES:
-        best = Prices(chain, best_prices(chain, search.floor))
+    if len(chain.branches.event) > 4 * _PROGRAM_BRANCHES or deadline.passed():
+        return Prices(chain, np.zeros(chain.position.shape))
+    return Prices(chain, best_prices(chain, floor))
+
+
+def _search(solution: Solution) -> Prices:
+    search = PriceSearch.of(solution.grid.model)
+    slack = search.slack * max(solution.cost, cost_floor(solution.grid.model))
+    enough = solution.cost - solution.error - slack
+    # Each way comes with the bound below which it is tried.
+    ways = [(partial(_unfold, solution, True, enough), enough)]
+    ways.insert(0 if search.by_place_first() else 1, (partial(_by_place, solution), enough))
     # Where fractional work pays, no price has an exact split, and avoiding some only does harm.
-    for strict in (True, False):
-        if best.bound < (enough if strict else enough - 3 * slack):
-            best = max(best, _unfold(solution, strict, enough), key=lambda prices: prices.bound)
+    ways.append((partial(_unfold, solution, False, enough), enough - 3 * slack))
+    best = ways[0][0]()
+    for way, wanted in ways[1:]:
+        if best.bound < wanted and not deadline.passed():
+            best = max(best, way(), key=lambda prices: prices.bound)
     return best
 
 
-@lru_cache(maxsize=16)
+@deadline.remembered(16)
 def part_prices(solution: Solution) -> Prices:
     """Return the best prices found for one part."""
     grid = solution.grid
@@ -112,14 +133,14 @@ def part_prices(solution: Solution) -> Prices:
     prices = _search(solution)
     chain = prices.chain
     nodes = {"rest": chain.rest, "cell": chain.cell, "successor": chain.successor}
-    entry.write({**nodes, "values": prices.values})
+    if not deadline.passed():
+        entry.write({**nodes, "values": prices.values})
     return prices
 
 
 def supporting_prices(model: Model) -> list[Prices]:
     """Return prices for each of `model.parts`."""
-    solve_optimum(model)  # refuses what has no optimum
-    return [part_prices(solve_part(part.model)) for part in model.parts]
+    return side_by_side(part_prices, cast(Sequence[Solution], solve_optimum(model).solutions))
 
 
 class Pricing(Aspect):

@@ -1,15 +1,15 @@
 """A shop's best work under prices: an assignment of machines and resources to items."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ...envs.shop.model import ShopModel
-from ...support.highs import solve_linear
+from ...support.highs import SolverError
+from ...support.jit import kernel, stage
+from ...support.simplex import Program, close, put, solve
 from ..prices.minima import WorkMinimum, WorkTerms, price_tolerance, price_unit, supply_matrix
 
-_BLOCK_VARIABLES = 6_000  # per linear program
+_CHUNK = 10**8  # states times items squared, between two chances of an interrupt
 
 
 def supply_limits(model: ShopModel) -> np.ndarray:
@@ -34,41 +34,71 @@ def _nearest_by_machine(
     return nearest, minimum
 
 
-def _solve_blocks(
-    cost: np.ndarray, matrix: Any, right: np.ndarray, upper: np.ndarray
-) -> np.ndarray:
-    bounds = np.column_stack([np.zeros(upper.size), upper.ravel()])
-    best = solve_linear(
-        "the projection onto the facet",
-        cost.ravel(),
-        A_ub=matrix,
-        b_ub=right.ravel(),
-        bounds=bounds,
-    )
-    return best.reshape(cost.shape)
+@stage
+def _least_change(
+    program: Program, uses: tuple, price: np.ndarray, start: np.ndarray, worth: float
+) -> bool:
+    """Solve for the work added to `start` and removed from it, in turns, to gain `worth`."""
+    ends, items, limits = uses
+    program.size[:] = 0
+    for row in range(len(limits)):
+        free = limits[row]
+        for i in items[ends[row] : ends[row + 1]]:
+            put(program, 2 * i, 1.0)
+            put(program, 2 * i + 1, -1.0)
+            free -= start[i]
+        close(program, free)
+    for i in range(len(price)):
+        put(program, 2 * i, -price[i])
+        put(program, 2 * i + 1, price[i])
+    close(program, -worth)
+    return solve(program, 2 * len(price))
+
+
+@kernel
+def _project(
+    program: Program,
+    uses: tuple,
+    price: np.ndarray,
+    allowed: np.ndarray,
+    tolerance: float,
+    work: np.ndarray,
+    best: np.ndarray,
+) -> bool:
+    """Find the most that work can be worth, and move `work` to the nearest that is worth it."""
+    n = price.shape[1]
+    for b in range(len(price)):
+        own = best[b] = 0.0
+        for i in range(n):  # from all the work allowed, remove what is worth least
+            program.most[2 * i], program.most[2 * i + 1] = 0.0, allowed[b, i]
+            program.cost[2 * i + 1] = max(price[b, i], 0.0)
+        if not _least_change(program, uses, price[b], allowed[b], -np.inf):
+            return False
+        for i in range(n):
+            best[b] += max(price[b, i], 0.0) * (allowed[b, i] - program.x[2 * i + 1])
+            own += price[b, i] * work[b, i]
+            program.most[2 * i] = max(allowed[b, i] - work[b, i], 0.0)
+            program.most[2 * i + 1] = work[b, i]
+        program.cost[:] = 1.0
+        if not _least_change(program, uses, price[b], work[b], best[b] - own - tolerance):
+            return False
+        for i in range(n):
+            work[b, i] += program.x[2 * i] - program.x[2 * i + 1]
+    return True
 
 
 def _nearest_by_program(
     model: ShopModel, price: np.ndarray, allowed: np.ndarray, work: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve many small linear programs as one: for the minimum, then for the nearest point."""
-    rows, scale = len(work), price_unit(model)
-    supply = sparse.kron(sparse.identity(rows), sparse.csr_array(supply_matrix(model)))
-    limits = np.tile(supply_limits(model), rows)
-    best = (price * _solve_blocks(-price / scale, supply, limits, allowed)).sum(axis=1)
-    shortfall = best - (price * work).sum(axis=1) - price_tolerance(model)
-    # The variables are the work added and the work removed.
-    worth = sparse.csr_array(
-        (price.ravel() / scale, np.arange(price.size), np.arange(rows + 1) * model.n_items)
-    )
-    change = sparse.vstack([supply, -worth])
-    moved = _solve_blocks(
-        np.ones((2, *work.shape)),
-        sparse.hstack([change, -change]),
-        np.concatenate([np.maximum(limits - supply @ work.ravel(), 0), -shortfall / scale]),
-        np.stack([np.maximum(allowed - work, 0), work]),
-    )
-    return work + moved[0] - moved[1], -best
+    """Solve two small linear programs for each state: the minimum, then the nearest point."""
+    supply, unit, n = sparse.csr_array(supply_matrix(model)), price_unit(model), model.n_items
+    uses = supply.indptr.astype(np.int64), supply.indices.astype(np.int64), supply_limits(model)
+    program = Program.empty(2 * n, len(uses[2]) + 1, 2 * (supply.nnz + n))
+    price, allowed, nearest = (np.array(x, float, order="C") for x in (price / unit, allowed, work))
+    best = np.empty(len(work))
+    if not _project(program, uses, price, allowed, price_tolerance(model) / unit, nearest, best):
+        raise SolverError("the projection onto the facet was not found; please report the instance")
+    return nearest, -best * unit
 
 
 class ShopMinimum(WorkMinimum):
@@ -85,12 +115,8 @@ class ShopMinimum(WorkMinimum):
             rows = np.hstack([price, allowed, work])[clashing]
             fingerprint = rows @ np.random.default_rng(0).random(rows.shape[1])
             _, distinct, copies = np.unique(fingerprint, return_index=True, return_inverse=True)
-            chunks = np.array_split(
-                clashing[distinct], 1 + len(distinct) * model.n_items // _BLOCK_VARIABLES
-            )
-            solved = [
-                _nearest_by_program(model, price[c], allowed[c], work[c]) for c in chunks if len(c)
-            ]
+            chunks = np.array_split(clashing[distinct], 1 + rows.size * model.n_items // _CHUNK)
+            solved = [_nearest_by_program(model, price[c], allowed[c], work[c]) for c in chunks]
             nearest[clashing], minimum[clashing] = (
                 np.concatenate(x)[copies] for x in zip(*solved, strict=True)
             )
