@@ -13,6 +13,7 @@ import typer
 
 from ..support.errors import InputError
 from .common import say
+from .interrupts import prompt_interrupts
 from .streams import OutputError, guarded_streams
 
 # Each is a module with a function of the same name.
@@ -77,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input, or a file that cannot be written, exits with status 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     named = [name for name in arguments[:1] if name in COMMANDS]
-    with guarded_streams(), _plain_notes():
+    with prompt_interrupts(), guarded_streams(), _plain_notes():
         try:
             _build(named or COMMANDS)(arguments, prog_name="turnpike")
         except (InputError, OutputError) as error:
