@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from .analysis.adapting.stack import Stack
 from .analysis.facet.verdict import FacetCheck, Thresholds
 from .analysis.running.evaluation import Evaluation
 from .analysis.scoring.comparison import Comparison, all_baselines, compare_policies
-from .analysis.scoring.scorer import scoring
+from .analysis.scoring.scorer import Scorer, scoring
 from .analysis.scoring.solving import Solved, solve_model
 from .baselines.exact import mdp
 from .baselines.policy import Policy
@@ -169,6 +170,14 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     return solve_model(model_of(open_instance(instance)), _shipped, time_limit)
 
 
+def scorer_for(
+    policy: Any, instance: Any, options: Mapping[str, Any], **asked: Any
+) -> AbstractContextManager[Scorer]:
+    """Load a policy with the `options` of `load_policy`, and make it ready as `scoring` does."""
+    model, stack = _open(instance)
+    return scoring(load_policy(policy, stack or model, **options), stack, agents=_shipped, **asked)
+
+
 def evaluate(
     policy: Any,
     instance: Any = None,
@@ -191,10 +200,8 @@ def evaluate(
     simulate
         Simulate even where an exact answer exists.
     """
-    model, stack = _open(instance)
-    loaded = load_policy(policy, stack or model, **options)
-    with scoring(
-        loaded, stack, seed=seed, periods=periods, simulate=simulate, agents=_shipped
+    with scorer_for(
+        policy, instance, options, seed=seed, periods=periods, simulate=simulate
     ) as scorer:
         return scorer.evaluation
 
@@ -218,11 +225,7 @@ def check_facet(
     """
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = validate(Thresholds, given, "thresholds")
-    model, stack = _open(instance)
-    loaded = load_policy(policy, stack or model, **options)
-    with scoring(
-        loaded, stack, seed=seed, periods=periods, limits=limits, agents=_shipped
-    ) as scorer:
+    with scorer_for(policy, instance, options, seed=seed, periods=periods, limits=limits) as scorer:
         return scorer.check
 
 

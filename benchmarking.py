@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from . import api
 from .analysis.adapting.opening import import_object, make_environment
 from .analysis.adapting.stack import held_at
+from .analysis.facet.verdict import Thresholds
 from .analysis.suites.store import Score, digest, read_score, score_path, write_score
 from .analysis.suites.suite import load_suite
 from .analysis.suites.summary import Benchmark, summarise
@@ -123,8 +124,13 @@ def _opened(job: _Job) -> Iterator[tuple[Any, Any]]:
 def _score(job: _Job) -> dict[str, Any] | None:
     if not _applies(job.entrant.policy, load_model(job.instance)):
         return None
-    with _opened(job) as (policy, where):
-        row = api.compare(where, {job.label: policy}, **job.options).rows[0].as_dict()
+    options = {key: value for key, value in job.options.items() if key in _OPTIONS}
+    asked = {key: job.options[key] for key in ("seed", "periods")}
+    with (
+        _opened(job) as (policy, where),
+        api.scorer_for(policy, where, options, limits=Thresholds(), **asked) as scorer,
+    ):
+        row = scorer.evaluation.as_dict() | scorer.verdict()
     return json.loads(to_json({key: row[key] for key in Score.model_fields}))
 
 
@@ -215,6 +221,8 @@ def benchmark(
 
     scores = _stored(planned, folder, resume) if folder else {}
     waiting = [job for job in planned if (job.label, job.name) not in scores]
+    order = {name: place for place, name in enumerate(models)}
+    waiting.sort(key=lambda job: order[job.name])  # so that an instance is solved once
     with (
         progress.on_stderr(),
         running(_score, waiting, jobs, scheduler) as outcomes,

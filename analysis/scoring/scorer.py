@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...baselines.bounds.estimate import lower_bound
 from ...baselines.exact.markov import Chain
-from ...baselines.exact.optimum import cost_floor, solve_optimum, try_optimum
+from ...baselines.exact.optimum import cost_floor, cost_size, solve_optimum, try_optimum
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
 from ...envs.kinds import Aspect
@@ -44,6 +45,7 @@ from .changed import play_as_it_is
 from .curve import CurvePoint, short_run
 
 _PLAIN_RUNS, _PLAIN_PERIODS = 16, 250_000  # in an environment that changes the problem
+_CLEARLY = 2  # times the allowed loss, past which a sampled gap needs no second sample
 
 
 class Scorer(Aspect):
@@ -98,6 +100,19 @@ class Scorer(Aspect):
                     check = FacetCheck(converged=False, note=note, value_loss=np.inf)
                 return replace(check, note="; ".join([check.note, *self.remarks]))
         return FacetCheck(converged=None, note=f"there is no facet to check, as {self.change}")
+
+    def verdict(self) -> dict[str, Any]:
+        """Return the keys of `check` that give its verdict, with no run if the cost settles it."""
+        result, limits = self.evaluation, self.asked.limits or Thresholds()
+        objection = None
+        if result.chains and self.change is None:
+            objection = self._objection(limits)
+        elif result.gap_ci95 and result.reference_kind != "plan":
+            least, size = result.gap_ci95[0], cost_size(result.reference, self.model)
+            if least * abs(result.reference) > _CLEARLY * limits.max_loss * size:
+                objection = f"its gap is at least {least:.2%}; {limits.max_loss:.2%} is allowed"
+        check = FacetCheck(converged=False, note=objection) if objection else self.check
+        return {"converged": check.converged, "verdict": check.verdict, "note": check.note}
 
     @contextmanager
     def watching(self) -> Iterator[None]:

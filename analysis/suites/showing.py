@@ -17,7 +17,7 @@ from .summary import Benchmark, Interval, Summary, gap_of
 
 _CSV_COLUMNS = (
     *("policy", "instance", "average_cost", "ci95", "gap", "gap_ci95", "reference"),
-    *("reference_kind", "exact", "stable", "value_loss", "off_facet", "verdict", "error"),
+    *("reference_kind", "exact", "stable", "verdict", "error"),
 )
 _LINEAR_BELOW = 1e-3
 
@@ -116,12 +116,14 @@ def _draw_gaps(figure: Figure, result: Benchmark) -> None:
 
 def write_files(result: Benchmark, folder: Path) -> None:
     """Write the summary, a table of all results, the plot and the page."""
-    height = 0.9 + 0.4 * len(result.summaries)
+    height, summary = 0.9 + 0.4 * len(result.summaries), summary_table(result)
+    # An interval goes under its figure, so that the table fits the page.
+    rows = [[row[0], *(cell.replace(" (", "\n(") for cell in row[1:])] for row in summary.rows]
     sections = [
         Section(
             "Policies",
             summary_note(result),
-            summary_table(result),
+            Table(summary.header, rows),
             plot(height, _draw_gaps, result),
         ),
         *(

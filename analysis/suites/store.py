@@ -27,8 +27,6 @@ class Score(Record):
     converged: bool | None
     verdict: str
     note: str
-    value_loss: float | None
-    off_facet: float | None
 
 
 class _File(Record):

@@ -54,8 +54,8 @@ class Benchmark:
     Attributes
     ----------
     results
-        A record for each policy and instance, with the keys of `evaluate` and `check_facet`, and
-        ``error``. An instance to which a baseline does not apply has none.
+        A record for each policy and instance, with the figures of `evaluate`, the verdict of
+        `check_facet`, and ``error``. An instance to which a baseline does not apply has none.
     summaries
         A `Summary` for each policy.
     skipped
