@@ -1,5 +1,8 @@
 """The policy that a network of marginal values stands for, in a cyclic shop."""
 
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
 import numpy as np
 import torch
 
@@ -7,46 +10,57 @@ from ....baselines.policy import Policy
 from ....envs.shop.model import ShopModel
 from .arrays import build_layout
 from .bidding import assign
-from .context import context
-from .encoding import describe
+from .encoding import Rows, describe
 from .network import Encoding, Network, pool
-from .risks import build_outlook, risks
 
 _CHUNK = 8192  # items valued at once, so that the layers stay in the cache
 _TINY = 1e-12
 
 
-class ShopPolicy(Policy):
+class Valued(NamedTuple):
+    """What a network makes of some rows."""
+
+    rows: Rows
+    values: torch.Tensor  # (rows,)
+    sway: torch.Tensor  # (rows, SURPRISES)
+
+    def by_item(self, items: int) -> np.ndarray:
+        """(batch, items) The value of one more unit, or 0 where there is no room for one."""
+        values = np.zeros((len(self.rows.summaries), items))
+        values.ravel()[self.rows.cell] = self.values.numpy()
+        return values
+
+
+class Bidder(Policy):
     """Gives the machines to the items of highest marginal value."""
 
     model: ShopModel
+    network: Any  # a module with `assess`
 
-    def __init__(self, model: ShopModel, width: int, with_context: bool = False) -> None:
+    def __init__(self, model: ShopModel) -> None:
         super().__init__(model)
         self.shop = build_layout(model)
-        constants = context(model, self.shop) if with_context else None
-        self.network = Network(self.shop, width, constants).requires_grad_(False)
-        self._outlook = build_outlook(model, self.shop) if with_context else None
+        self.has_rivals = bool(self.shop.rivals.any())
         self.separable = len(self.shop.capacity) <= 1
         self._one_short = self.shop._replace(capacity=np.maximum(self.shop.capacity - 1, 0))
 
-    def encode(self, states: np.ndarray, work: np.ndarray | None = None) -> Encoding:
+    @abstractmethod
+    def _encode(self, states: np.ndarray) -> Any: ...
+
+    @abstractmethod
+    def judge(self, own: Any, others: Any) -> Valued:
+        """Value each item with its machine as encoded in `own`, and the rest as in `others`."""
+
+    def encode(self, states: np.ndarray, work: np.ndarray | None = None) -> Any:
         """Encode the states as they are after `work`."""
         if work is not None:
             states = states.copy()
             states[:, self.model.position] += work
-        states = np.ascontiguousarray(states, np.float64)
-        rows = describe(self.shop, states)
-        if self._outlook is not None:
-            more = torch.from_numpy(risks(self.shop, self._outlook, states, rows.cell))
-            rows = rows._replace(features=torch.cat([rows.features, more], dim=1))
-        return self.network.encode(rows)
+        return self._encode(np.ascontiguousarray(states, np.float64))
 
-    def values(self, own: Encoding, others: Encoding) -> np.ndarray:
-        """(batch, items) The value of one more unit, or 0 where there is no room for one."""
-        values = np.zeros((len(own.rows.summaries), self.model.n_items))
-        values.ravel()[own.rows.cell] = self.network(own, others)[0].numpy()
-        return values
+    def values(self, own: Any, others: Any) -> np.ndarray:
+        """(batch, items) The values of `judge`."""
+        return self.judge(own, others).by_item(self.model.n_items)
 
     def bids(self, position: np.ndarray, possible: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Keep the values of `possible` work. Work that cannot add stock always beats idling."""
@@ -68,9 +82,7 @@ class ShopPolicy(Policy):
         by_family = pool(torch.from_numpy(excess.T), torch.tensor(family), family.max() + 1)
         return by_family.numpy()[family].T * (position < 0)
 
-    def decide(
-        self, states: np.ndarray, possible: np.ndarray, idle: Encoding
-    ) -> tuple[np.ndarray, Encoding]:
+    def decide(self, states: np.ndarray, possible: np.ndarray, idle: Any) -> tuple[np.ndarray, Any]:
         """Mark the items to work on, (batch, items), given the encoding of `states` as they are.
 
         Values of rival machines do not quite add up. So the last unit of each resource is
@@ -80,7 +92,7 @@ class ShopPolicy(Policy):
         position = states[:, self.model.position]
         pressure, rest = self._pressure(position), idle
         bids = self.bids(position, possible, self.values(idle, idle) + pressure)
-        if idle.heard is not None:
+        if self.has_rivals:
             rest = self.encode(states, assign(self._one_short, bids))
             bids = self.bids(position, possible, self.values(idle, rest) + pressure)
         return assign(self.shop, bids), rest
@@ -92,3 +104,17 @@ class ShopPolicy(Policy):
             chunk, limits = states[start : start + step], work[start : start + step]
             limits *= self.decide(chunk, limits > 0, self.encode(chunk))[0]
         return work
+
+
+class ShopPolicy(Bidder):
+    """A network for one shop."""
+
+    def __init__(self, model: ShopModel, width: int) -> None:
+        super().__init__(model)
+        self.network = Network(self.shop, width).requires_grad_(False)
+
+    def _encode(self, states: np.ndarray) -> Encoding:
+        return self.network.encode(describe(self.shop, states))
+
+    def judge(self, own: Encoding, others: Encoding) -> Valued:
+        return Valued(own.rows, *self.network(own, others))

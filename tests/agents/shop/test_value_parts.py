@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from turnpike_gym.agents.shop.marginal.arrays import build_layout
 from turnpike_gym.agents.shop.marginal.bidding import IDLE, assign, pass_on
 from turnpike_gym.agents.shop.marginal.luck import surprises
-from turnpike_gym.agents.shop.marginal.optimizer import Soap
+from turnpike_gym.agents.soap import Soap
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.shop.generator import generate_shop

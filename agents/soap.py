@@ -23,10 +23,10 @@ def _turn(state: dict[str, torch.Tensor]) -> None:
 
 
 class Soap(torch.optim.Optimizer):
-    """Treats a vector as a matrix of one column. Set the rate in ``param_groups[0]["lr"]``."""
+    """Treats a vector as a matrix of one column."""
 
-    def __init__(self, parameters: Iterable[torch.Tensor]) -> None:
-        super().__init__(parameters, {"lr": 0.0})
+    def __init__(self, parameters: Iterable[torch.Tensor], lr: float = 0.0) -> None:
+        super().__init__(parameters, {"lr": lr})
 
     @torch.no_grad()
     def step(self) -> None:  # pyright: ignore[reportIncompatibleMethodOverride]
@@ -35,6 +35,8 @@ class Soap(torch.optim.Optimizer):
             if parameter.grad is None:
                 continue
             slope, state = parameter.grad.view(len(parameter), -1), self.state[parameter]
+            if decay := group.get("weight_decay"):
+                slope = slope + decay * parameter.view_as(slope)
             if not state:
                 rows, columns = slope.shape
                 state.update(

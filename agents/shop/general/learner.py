@@ -1,31 +1,35 @@
 """One network of marginal values for all shops, learned on the generators of the suites."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
+import torch
 from pydantic import Field
+from scipy.sparse.csgraph import connected_components
 
-from ...analysis.suites.suite import load_suite
-from ...baselines.load import settling_time
-from ...baselines.policy import Policy
-from ...envs.family import SEEDS
-from ...envs.kinds import own_class
-from ...envs.model import Model, load_model
-from ...envs.shop.model import ShopModel
-from ...envs.simulator import Simulator, stream_seeds
-from ...support.errors import InputError
-from ...support.fields import Whole
-from ..learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
-from ..value import Form, Settings, Share
+from ....analysis.suites.suite import load_suite
+from ....baselines.load import settling_time
+from ....baselines.policy import Policy
+from ....envs.family import SEEDS
+from ....envs.kinds import own_class
+from ....envs.model import Model, load_model
+from ....envs.shop.model import ShopModel
+from ....envs.simulator import Simulator, stream_seeds
+from ....support.errors import InputError
+from ....support.fields import Whole
+from ...learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
+from ...soap import Soap
+from ...value import Form, Settings, Share
+from ..marginal.encoding import Rows
+from ..marginal.loss import Batch, add_gradient
+from ..marginal.windows import Windows
+from ..value import ShopLearner, first_weights
 from .joining import joined
-from .marginal.network import Network
-from .marginal.optimizer import Soap
-from .value import ShopLearner, seeded_policy
+from .network import GeneralNetwork, GeneralPolicy
 
 _PASSES = 30  # over the pool of shops, in a round
 _LONGEST_WARM_UP = 8  # cycles
-_STOCKING = 4  # periods
 
 
 class GeneralSettings(Settings):
@@ -45,30 +49,55 @@ class GeneralSettings(Settings):
         The share of shops that come from the suite ``large``. The rest are from ``small``.
     """
 
-    pool: Annotated[Whole, Field(ge=1, le=256)] = 12
-    together: Annotated[Whole, Field(ge=1, le=64)] = 2
+    context: Literal[True] = True  # pyright: ignore[reportIncompatibleVariableOverride]
+    pool: Annotated[Whole, Field(ge=1, le=256)] = 16
+    together: Annotated[Whole, Field(ge=1, le=64)] = 4
     stay: Annotated[Whole, Field(ge=1, le=1000)] = 3
     join: Annotated[Whole, Field(ge=1, le=64)] = 16
-    large: Share = 0.25
+    large: Share = 0.15
 
 
-class _Lesson(ShopLearner):
+class _Lesson:
     """One shop, played by the shared network."""
 
-    def __init__(self, model: ShopModel, settings: Settings, seed: int, shared: Network) -> None:
-        super().__init__(model, settings, seed)
-        self.policy.network.share(shared)
-        for number, part in enumerate(model.parts):
-            self.contests[part.items] = number
-        seeds = stream_seeds("training", seed + 1, self.lanes)
+    def __init__(
+        self, model: ShopModel, network: GeneralNetwork, settings: Settings, seed: int
+    ) -> None:
+        warm_up = int(min(settling_time(model) / model.cycle, _LONGEST_WARM_UP))
+        self.windows = Windows(GeneralPolicy(model, network), settings, seed, warm_up)
+        self.windows.contests = _contests(model)
+        seeds = stream_seeds("training", seed + 1, self.windows.lanes)
         self.simulator = Simulator(model, seeds, threads=1)
-        self.simulator.place(self.starts)
-        for _ in range(_STOCKING * model.build_ahead.any()):  # the rule that led here builds none
-            self.simulator.work(self.policy.work(self.simulator.states))
-        self.starts = self.simulator.states.copy()
 
-    def _warm_up(self) -> int:
-        return int(min(settling_time(self.model) / self.model.cycle, _LONGEST_WARM_UP))
+
+def _contests(model: ShopModel) -> np.ndarray:
+    """(items,) Number the groups of machines that resources link."""
+    touches = model.needs @ np.eye(model.n_machines)[model.machine_of]
+    return connected_components(touches.T @ touches)[1][model.machine_of].astype(np.int64)
+
+
+def _merged(batches: list[Batch]) -> Batch:
+    """Join the batches of several shops, and keep their machines and contests apart."""
+    queues, contests, first_queue, first_contest = [], [], 0, 0
+    for batch in batches:
+        queues.append(batch.rows.queue + first_queue)
+        contests.append(batch.contest + first_contest * (batch.contest > 0))
+        first_queue += int(batch.rows.queue[-1]) + 1
+        first_contest += int(batch.contest.max())
+    rows = Rows(
+        features=torch.cat([batch.rows.features for batch in batches]),
+        summaries=torch.empty(0),
+        scales=torch.cat([batch.rows.scales for batch in batches]),
+        cell=np.empty(0),
+        queue=torch.cat(queues),
+    )
+    return Batch(
+        rows,
+        luck=torch.cat([batch.luck for batch in batches]),
+        returns=torch.cat([batch.returns for batch in batches]),
+        contest=torch.cat(contests),
+        across=torch.cat([batch.across for batch in batches]),
+    )
 
 
 def _is_shop(model: Model) -> bool:
@@ -89,7 +118,8 @@ class GeneralLearner(Learner):
             )
         super().__init__(model, settings, seed)
         self.rounds = settings.rounds
-        self.network = seeded_policy(load_model(model), settings, seed).network
+        with first_weights(seed):
+            self.network = GeneralNetwork(settings.width).requires_grad_(False)
         self.optimizer = Soap(self.network.parameters())
         self._small, self._large = (load_suite(name).generator for name in ("small", "large"))
 
@@ -100,7 +130,7 @@ class GeneralLearner(Learner):
         small = joined(lambda: self._small(seed()), self.settings.join)
         while True:
             shop = self._large(seed()) if rng.random() < self.settings.large else next(small)
-            yield _Lesson(load_model(shop), self.settings, seed(), self.network)
+            yield _Lesson(load_model(shop), self.network, self.settings, seed())
 
     def train_round(self, index: int) -> None:
         settings, rng = self.settings, np.random.default_rng([self.seed, index])
@@ -114,15 +144,15 @@ class GeneralLearner(Learner):
             for place in range(settings.pool):
                 if number and (number + place) % settings.stay == 0:
                     pool[place] = next(lessons)
-                lesson, before = pool[place], pool[place].steps
-                batches += [(lesson, batch) for batch in lesson.window(lesson.simulator, rng)]
-                self.steps += lesson.steps - before
+                windows, before = pool[place].windows, pool[place].windows.steps
+                batches += windows.play(pool[place].simulator, rng)
+                self.steps += windows.steps - before
             self.network.requires_grad_(True)
             order = rng.permutation(len(batches))
             for first in range(0, len(order), settings.together):
                 self.optimizer.zero_grad()
-                for lesson, batch in (batches[k] for k in order[first : first + settings.together]):
-                    lesson.add_gradient(batch)
+                chosen = [batches[k] for k in order[first : first + settings.together]]
+                add_gradient(self.network, _merged(chosen), settings)
                 self.optimizer.step()
             self.network.requires_grad_(False)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from statistics import fmean
 
-from ...envs.shop.instance import Shop
+from ....envs.shop.instance import Shop
 
 
 def side_by_side(shops: list[Shop]) -> Shop:

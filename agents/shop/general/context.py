@@ -8,7 +8,9 @@ import numpy as np
 from ....baselines.load import queues
 from ....envs.description import moments
 from ....envs.shop.model import ShopModel
-from .arrays import Layout
+from ..marginal.arrays import Layout
+
+CONSTANTS = 22
 
 
 def _deviation(model: ShopModel, field: str) -> np.ndarray:
