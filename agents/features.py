@@ -58,6 +58,16 @@ class Features(Aspect, ABC):
         """Cut from a request what would add to a surplus that the features cannot show."""
         return request
 
+    def snapped(self, states: np.ndarray, request: np.ndarray, share: float) -> np.ndarray:
+        """Take real requests within half of `share` of a whole unit for it, and spread the rest."""
+        whole = np.rint(request)
+        beyond = np.maximum(np.abs(request - whole) - share / 2, 0)
+        return whole + np.sign(request - whole) * beyond / max(1 - share, 1e-9)
+
+    def filled(self, states: np.ndarray, request: np.ndarray) -> np.ndarray:
+        """Add to a request the work that could only help, on capacity that it leaves idle."""
+        return request
+
     def memory(self) -> float:
         """Return the periods over which a decision has an effect."""
         return settling_time(self.model)

@@ -20,7 +20,7 @@ ALGORITHMS = {
     "sac": "sb3.SacLearner",
     "td3": "sb3.Td3Learner",
     "marginal-value": "value.ValueLearner",
-    "general": "shop.general.GeneralLearner",
+    "general": "shop.general.learner.GeneralLearner",
 }
 BEST, GENERAL = "marginal-value", "general"
 
@@ -69,6 +69,8 @@ def recipe(
     folders = "", *KINDS[model.instance.model].folders[::-1]
     paths = (Path(__file__).parent / folder / "recipes.toml" for folder in folders)
     files = [read_document(path) for path in paths if path.exists()]
+    if (Path(__file__).parent / folders[-1] / "recipes.toml").exists():
+        files.append(files[-1].get("alone", {}))  # not for the models that build on this one
     for file in files + [file.get("from", {}) for file in files if after]:
         fields = _merge(fields, file.get(algorithm_name(name), {}))
     fields |= {key: getattr(after, key) for key in kind.shaping if after}

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -15,13 +15,17 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 
 from ..baselines.policy import Policy
-from ..envs import spaces, wrappers
+from ..envs.kinds import own_class
 from ..envs.model import Model
 from ..support.errors import InputError
 from ..support.fields import Real, Record, Whole
+from .apart import Apart
 from .features import Features
+from .interface import Interface
 from .learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
-from .training_env import TrainingEnv, agent_spaces
+from .scores import SCORING, Scores
+from .soap import Soap
+from .training_env import TrainingEnv
 
 _Count = Annotated[Whole, Field(ge=1, le=2**40)]
 _Share = Annotated[Real, Field(ge=0, le=1)]
@@ -41,6 +45,17 @@ class Sb3Settings(Record):
     horizon: Annotated[Real, Field(gt=0)]
     exploration: Annotated[Real, Field(ge=0)]
     sb3: dict[str, bool | int | float | str]
+    # Runs of the first release lack these, and mean the defaults.
+    optimizer: Literal["adam", "soap"] = "adam"
+    by_item: bool = False
+    snap: _Share = 0.0
+    fill: bool = False
+    apart: bool = False
+
+    @property
+    def scored(self) -> bool:
+        """Whether the network is the model's `Scores`. Without layers it is SB3's linear one."""
+        return self.by_item and bool(self.layers)
 
 
 class _Twinned(RolloutBuffer):
@@ -64,12 +79,9 @@ class _MaskableTwinned(_Twinned, MaskableRolloutBuffer):  # type: ignore[misc]
 class Sb3Policy(Policy):
     """The policy of an SB3 network: its likeliest action, unless it is `sampling`."""
 
-    def __init__(
-        self, model: Model, features: Features, network: Any, continuous: bool, masked: bool
-    ) -> None:
-        super().__init__(model, continuous)
-        self._features, self._network, self._masked = features, network, masked
-        self._real = continuous
+    def __init__(self, model: Model, interface: Interface, network: Any, masked: bool) -> None:
+        super().__init__(model, interface.continuous)
+        self._interface, self._network, self._masked = interface, network, masked
 
     def sampling(self) -> Policy:
         drawing = copy.copy(self)
@@ -77,22 +89,18 @@ class Sb3Policy(Policy):
         return drawing
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        model = self._features.model
-        masks = {"action_masks": self._features.useful_choices(states)} if self._masked else {}
+        interface, features = self._interface, self._interface.features
+        masks = {"action_masks": features.useful_choices(states)} if self._masked else {}
         actions, _ = self._network.predict(
-            self._features(states), deterministic=self.tabular, **masks
+            interface.inputs(states), deterministic=self.tabular, **masks
         )
-        if actions.ndim == 1 and spaces.action_space(model, False).shape:
-            actions = wrappers.unflatten_actions(model, actions)
-        request = spaces.to_request(model, actions, self._real, len(states))
-        return model.perform(states, self._features.restrained(states, request))[0]
+        request = features.restrained(states, interface.request(states, actions))
+        return features.model.perform(states, request)[0]
 
 
-class Sb3Learner(Learner):
+class _Algorithm(Learner):
     """One of SB3's algorithms. A round is a number of rollouts, each followed by updates."""
 
-    Settings = Sb3Settings
-    shaping = ("layers",)
     algorithm: ClassVar[Any]
     continuous = False
     settings: Sb3Settings
@@ -103,17 +111,13 @@ class Sb3Learner(Learner):
             raise InputError(
                 f"envs ({settings.envs}) must be a multiple of twins ({settings.twins})"
             )
-        self.rounds, model = settings.rounds, Features.of(model).usual_supply()
+        self.rounds, interface = settings.rounds, self._interface(model, settings)
+        model = interface.features.model
         self._batch = settings.envs * settings.rollout
         self._rollouts = max(1, round(settings.steps / self._batch / self.rounds))
         self._remaining = 1.0  # the share of training that lies ahead
         self._env = TrainingEnv.of(
-            model,
-            settings.envs,
-            settings.twins,
-            settings.scatter,
-            self.continuous,
-            self.algorithm is DQN,
+            model, settings.envs, settings.twins, settings.scatter, interface
         )
         options = {
             "gamma": 1 - 1 / max(settings.horizon * self._env.features.memory(), 2),
@@ -121,11 +125,12 @@ class Sb3Learner(Learner):
             **self._options(),
             **settings.sb3,
         }
+        network, shape = self._network(model, settings)
         try:
             self._agent = self._algorithm(model)(
-                "MlpPolicy",
+                network,
                 self._env,
-                policy_kwargs=self._shape(settings),
+                policy_kwargs=shape,
                 seed=seed,
                 device="cpu",
                 **options,
@@ -143,8 +148,40 @@ class Sb3Learner(Learner):
         return set(inspect.signature(cls._algorithm(model)).parameters)
 
     @classmethod
-    def _shape(cls, settings: Sb3Settings) -> dict[str, Any]:
-        return {"net_arch": list(settings.layers), "optimizer_kwargs": {"fused": True}}
+    def _interface(cls, model: Model, settings: Sb3Settings) -> Interface:
+        if settings.by_item and cls.continuous:
+            raise InputError("by_item is for discrete actions: ppo, a2c and dqn")
+        return Interface(
+            Features.of(Features.of(model).usual_supply()),
+            continuous=cls.continuous,
+            flat=cls.algorithm is DQN,
+            raw=settings.scored,
+            snap=settings.snap,
+            fill=settings.fill,
+        )
+
+    @classmethod
+    def _network(cls, model: Model, settings: Sb3Settings) -> tuple[Any, dict[str, Any]]:
+        """Return the class of SB3's policy, and its arguments."""
+        network = cls._algorithm(model).policy_aliases["MlpPolicy"]
+        shape: dict[str, Any] = {"net_arch": list(settings.layers)}
+        if settings.optimizer == "soap":
+            shape |= {"optimizer_class": Soap, "optimizer_kwargs": {}}
+        else:
+            shape["optimizer_kwargs"] = {"fused": True}
+        if cls.continuous:
+            shape["activation_fn"] = torch.nn.SiLU  # a smooth critic
+        if not settings.scored:
+            return network, shape
+        try:
+            scores = own_class(model.instance.model, Scores)
+        except InputError:
+            raise InputError(f"by_item is not offered for a {model.instance.model}") from None
+        return SCORING[network], shape | {
+            "net_arch": [],
+            "features_extractor_class": scores,
+            "features_extractor_kwargs": {"model": model, "layers": settings.layers},
+        }
 
     def _options(self) -> dict[str, Any]:
         masked = self._algorithm(self.model) is MaskablePPO
@@ -201,31 +238,32 @@ class Sb3Learner(Learner):
 
     @classmethod
     def restore(cls, model: Model, settings: Sb3Settings, weights: Tensors) -> Policy:
-        features, algorithm = Features.of(Features.of(model).usual_supply()), cls._algorithm(model)
-        shown = agent_spaces(features, cls.continuous, algorithm is DQN)
+        interface = cls._interface(model, settings)
+        kind, shape = cls._network(interface.features.model, settings)
         with torch.random.fork_rng():
-            network = algorithm.policy_aliases["MlpPolicy"](
-                *shown, lambda _: 0.0, **cls._shape(settings)
-            )
+            network = kind(*interface.spaces(), lambda _: 0.0, **shape)
         network.load_state_dict(weights)
-        return Sb3Policy(model, features, network, cls.continuous, algorithm is MaskablePPO)
+        for layer in network.modules():
+            if isinstance(layer, Scores):
+                layer.valuing = False
+        return Sb3Policy(model, interface, network, masked=cls._algorithm(model) is MaskablePPO)
 
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_n_calls")  # the last two time target updates
 
 
-class PpoLearner(Sb3Learner):
+class _Ppo(_Algorithm):
     algorithm = PPO
 
 
-class A2cLearner(Sb3Learner):
+class _A2c(_Algorithm):
     algorithm = A2C
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"use_rms_prop": False}
 
 
-class _OffPolicy(Sb3Learner):
+class _OffPolicy(_Algorithm):
     def _options(self) -> dict[str, Any]:
         return {
             "train_freq": self.settings.rollout,
@@ -234,7 +272,7 @@ class _OffPolicy(Sb3Learner):
         }
 
 
-class DqnLearner(_OffPolicy):
+class _Dqn(_OffPolicy):
     algorithm = DQN
 
     def _explore(self, amount: float) -> None:
@@ -250,15 +288,11 @@ class _ActorCritic(_OffPolicy):
         # Without decay the actor's tanh saturates early, and no gradient can bring it back.
         self._agent.actor.optimizer.param_groups[0]["weight_decay"] = self._env.actor_decay
 
-    @classmethod
-    def _shape(cls, settings: Sb3Settings) -> dict[str, Any]:
-        return super()._shape(settings) | {"activation_fn": torch.nn.SiLU}  # a smooth critic
-
     def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
         return {"actor": self._agent.actor.optimizer, "critic": self._agent.critic.optimizer}
 
 
-class SacLearner(_ActorCritic):
+class _Sac(_ActorCritic):
     algorithm = SAC
 
     def _options(self) -> dict[str, Any]:
@@ -268,9 +302,34 @@ class SacLearner(_ActorCritic):
         self._agent.ent_coef_tensor = torch.tensor(amount)
 
 
-class Td3Learner(_ActorCritic):
+class _Td3(_ActorCritic):
     algorithm = TD3
 
     def _explore(self, amount: float) -> None:
         spread = np.full(self.model.n_work, (amount + self.settings.exploration) / 2)
         self._agent.action_noise = NormalActionNoise(0 * spread, spread)
+
+
+class Sb3Learner(Apart):
+    Settings = Sb3Settings
+    shaping = "layers", "by_item", "snap", "fill", "apart"
+
+
+class PpoLearner(Sb3Learner):
+    each = _Ppo
+
+
+class A2cLearner(Sb3Learner):
+    each = _A2c
+
+
+class DqnLearner(Sb3Learner):
+    each = _Dqn
+
+
+class SacLearner(Sb3Learner):
+    each = _Sac
+
+
+class Td3Learner(Sb3Learner):
+    each = _Td3

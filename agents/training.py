@@ -61,10 +61,13 @@ def free_folder(instance: Any, algorithm: str, seed: int) -> Path:
 
 
 def open_origin(agent: str | os.PathLike[str], model: Model) -> Run:
-    """Open the run that training is to start from, whose agent must be able to act on `model`."""
-    run = pretrained_run(model) if agent == "pretrained" else open_run(agent)
-    run.policy(model)
-    return run
+    """Open the run that training is to start from."""
+    return pretrained_run(model) if agent == "pretrained" else open_run(agent)
+
+
+def _origin_weights(origin: Run, model: Model) -> Tensors:
+    origin.policy(model)  # refuses an agent that cannot act here
+    return load_tensors(origin.agent)[0]
 
 
 def default_algorithm(origin: Run | None) -> str:
@@ -85,9 +88,9 @@ def start_run(
     refuse_overload(model)
     if not isinstance(seed, int) or not 0 <= seed < 2**32:
         raise InputError(f"seed must be a whole number from 0 to 2**32 - 1, got {seed!r}")
+    weights = origin and _origin_weights(origin, model)
     if origin and not same_weights(origin.algorithm, algorithm):
         raise InputError(f"{algorithm} cannot start from an agent of {origin.algorithm}")
-    weights = origin and load_tensors(origin.agent)[0]
     run = Run(
         folder=Path(folder),
         algorithm=algorithm_name(algorithm),
@@ -115,7 +118,7 @@ def resume_run(
     """Open a run to carry it on. Whatever is given must be what it was started with."""
     run, clash = open_run(folder), None
     after = run.settings if run.started_from else None
-    weights = load_tensors(open_origin(start_from, run.model).agent)[0] if start_from else None
+    weights = _origin_weights(open_origin(start_from, run.model), run.model) if start_from else None
     if model is not None and model != run.model:
         clash = f"another instance: {instance_difference(run.model, model)}"
     elif algorithm is not None and algorithm_name(algorithm) != run.algorithm:

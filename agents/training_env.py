@@ -14,25 +14,14 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces as gym_spaces
 
 from ..baselines.prices.minima import position_cost
-from ..envs import spaces, wrappers
 from ..envs.kinds import Aspect
 from ..envs.model import Model
 from ..envs.simulator import Simulator, stream_seeds
-from ..envs.spaces import Spaces, action_kind
-from .features import Features
+from ..envs.spaces import Spaces
+from .interface import Interface
 from .vec_env import BatchVecEnv
-
-
-def agent_spaces(features: Features, continuous: bool, flat: bool) -> tuple[Any, Any]:
-    """Return the observation and the action space of an agent."""
-    model = features.model
-    actions = spaces.action_space(model, continuous)
-    if flat and isinstance(actions, gym_spaces.MultiDiscrete):
-        actions = wrappers.flat_space(model, actions)
-    return gym_spaces.Box(-1, 1, (features.size,), np.float32), actions
 
 
 def compressed(rewards: np.ndarray) -> np.ndarray:
@@ -46,15 +35,14 @@ class TrainingEnv(BatchVecEnv, Aspect):
     actor_decay = 1e-4  # of the weights of an actor of real actions
 
     def __init__(
-        self, model: Model, size: int, twins: int, scatter: float, continuous: bool, flat: bool
+        self, model: Model, size: int, twins: int, scatter: float, interface: Interface
     ) -> None:
-        self.model, self.features = model, Features.of(model)
+        self.model, self.features, self._interface = model, interface.features, interface
         self._twins, self._scatter = twins, scatter
-        self._continuous = continuous
-        self._flat = flat and spaces.action_space(model, False).shape != ()
+        self._continuous = interface.continuous
         self._scale = Spaces.of(model).cost_scale()
         self._no_infos: list[dict[str, Any]] = [{} for _ in range(size)]
-        super().__init__(size, *agent_spaces(self.features, continuous, flat))
+        super().__init__(size, *interface.spaces())
         self.centre = 0.0
         self.restart(0)
 
@@ -76,7 +64,7 @@ class TrainingEnv(BatchVecEnv, Aspect):
         self._settled = ~moved.repeat(self._twins)
         self._move(states, moved)
         self._simulator.place(states.repeat(self._twins, axis=0))
-        return self.features(self._simulator.states)
+        return self._interface.inputs(self._simulator.states)
 
     @abstractmethod
     def _move(self, states: np.ndarray, moved: np.ndarray) -> None:
@@ -110,16 +98,13 @@ class TrainingEnv(BatchVecEnv, Aspect):
         return rewards
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        model, simulator = self.model, self._simulator
-        actions = wrappers.unflatten_actions(model, self._actions) if self._flat else self._actions
-        actions = spaces.as_actions(model, actions, self._continuous, self.num_envs)
-        before = simulator.states.copy()
-        _, out, _, _ = simulator.advance(actions, action_kind(self._continuous))
+        simulator, before = self._simulator, self._simulator.states.copy()
+        out = simulator.work(self._interface.request(before, self._actions)).out
         rewards = (-self._caused_cost(before, out) / self._scale - self.centre).astype(np.float32)
         rewards = self._tempered(rewards)
         self._means.append(rewards[self._settled].mean())
         return (
-            self.features(simulator.states),
+            self._interface.inputs(simulator.states),
             rewards,
             np.zeros(self.num_envs, bool),
             self._no_infos,

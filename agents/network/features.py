@@ -23,7 +23,8 @@ class NetworkFeatures(Features):
     def __init__(self, model: NetworkModel) -> None:
         super().__init__(model)
         # Goods for a demand must also last through spells without capacity.
-        spells = np.where(for_demand(model)[model.stock_of] & (model.n_machines > 0), 3, 1)
+        # Queues have long tails.
+        spells = np.where(for_demand(model)[model.stock_of], 3 if model.n_machines else 1, 2.5)
         reach = np.ceil(Spaces.of(model).position_scale() * (1 + spells * self.memory() ** 0.5))
         self.low, self.high = np.maximum(-reach, model.lowest), np.minimum(reach, model.highest)
 

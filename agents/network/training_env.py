@@ -17,8 +17,8 @@ class NetworkTrainingEnv(TrainingEnv):
 
     def __init__(self, model: NetworkModel, *arguments: Any) -> None:
         super().__init__(model, *arguments)
-        if self._flat:  # DQN's Huber loss would discount errors above 1, and so the rare backlogs
-            self._scale *= 2 * self.features.memory()
+        if not self._continuous:  # a critic learns values of about 1 far more precisely
+            self._scale *= self.features.memory() * (2 if self._interface.numbered else 1)
 
     def _caused_cost(self, before: np.ndarray, out: np.ndarray) -> np.ndarray:
         work = out[WORK:].T

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...baselines.shop.rules import dispatch
 from ...envs import spaces
 from ...envs.shop.model import ShopModel
 from ..features import Features, thresholds
@@ -44,11 +45,28 @@ class ShopFeatures(Features):
             ),
         ]
 
+    def _harmless(self, states: np.ndarray) -> np.ndarray:
+        return (states[:, self.model.position] < 0) | (self.model.holding_cost == 0)
+
+    def snapped(self, states: np.ndarray, request: np.ndarray, share: float) -> np.ndarray:
+        """Serve whole units by falling request. One below a half adds no stock."""
+        wanted = self._harmless(states) | (request > 0.5)
+        return dispatch(self.model, states, np.where(wanted, request, -np.inf))
+
+    def filled(self, states: np.ndarray, request: np.ndarray) -> np.ndarray:
+        """The heaviest come first among the items that were asked for, and last among the others.
+
+        So a machine that would win a resource can yield it alone, by asking for nothing.
+        """
+        model = self.model
+        rank = model.weight / (2 * model.dearest + 1e-300)
+        unasked = np.where(self._harmless(states), 1 - rank, -np.inf)
+        return dispatch(model, states, np.where(request > 0, 2 + rank, unasked))
+
     def useful_choices(self, states: np.ndarray) -> np.ndarray:
         """Forbid idling while work waits that takes no shared resource and adds no holding cost."""
         model, masks = self.model, super().useful_choices(states)
-        harmless = (states[:, model.position] < 0) | (model.holding_cost == 0)
-        free = (model.limits(states) > 0) & ~model.needs.any(axis=0) & harmless
+        free = (model.limits(states) > 0) & ~model.needs.any(axis=0) & self._harmless(states)
         sizes = model.choices
         for idle, items in zip(sizes.cumsum() - sizes, model.members, strict=True):
             masks[:, idle] &= ~free[:, items].any(axis=1)

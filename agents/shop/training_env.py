@@ -6,6 +6,8 @@ from ...envs.items import ItemModel
 from ..training_env import TrainingEnv
 from .features import ShopFeatures
 
+_MOST_MOVED = 2.4  # items, on average
+
 
 class ShopTrainingEnv(TrainingEnv):
     model: ItemModel
@@ -15,4 +17,5 @@ class ShopTrainingEnv(TrainingEnv):
         low, high, rng = self.features.low, self.model.most_stock, self._rng
         shape = len(states), self.model.n_items
         drawn = rng.uniform(1.2 * low - 1, high, shape) * rng.random(shape)
-        self._scatter_to(states, moved, drawn * (rng.random(shape) < 0.6), low, high)
+        drawn *= rng.random(shape) < min(0.6, _MOST_MOVED / self.model.n_items)
+        self._scatter_to(states, moved, drawn, low, high)

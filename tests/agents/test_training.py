@@ -15,6 +15,8 @@ import torch
 import turnpike_gym
 from turnpike_gym import InputError, evaluate, load_instance, load_policy, train
 from turnpike_gym.agents import training, training_env
+from turnpike_gym.agents.features import Features
+from turnpike_gym.agents.interface import Interface
 from turnpike_gym.agents.recipes import learner_class, recipe
 from turnpike_gym.envs.loading import preset_names
 from turnpike_gym.envs.model import load_model
@@ -176,7 +178,9 @@ def test_a_learner_sees_no_solution_and_no_evaluation_seed(algorithm, monkeypatc
 )
 def test_training_rewards_rank_policies_as_the_true_costs_do(instance):
     def charged(level):
-        env = training_env.TrainingEnv.of(load_model(instance), 256, 1, 0, False, False)
+        model = load_model(instance)
+        interface = Interface(Features.of(model), continuous=False, flat=False)
+        env = training_env.TrainingEnv.of(model, 256, 1, 0, interface)
         policy, total = load_policy(f"base-stock:{level}", instance), 0
         for period in range(1_100):
             total += env.step(policy.predict(env._simulator.states)[0])[1].mean() * (period >= 100)
@@ -189,7 +193,7 @@ def test_training_rewards_rank_policies_as_the_true_costs_do(instance):
 def test_settings_can_be_changed_and_are_checked(tmp_path):
     model = load_model("paper")
     settings = recipe("ppo", model, {"gamma": 0.9, "layers": [8], "sb3": {"n_epochs": 1}})
-    assert learner_class("ppo")(model, settings, 0)._agent.gamma == 0.9
+    assert learner_class("ppo")(model, settings, 0)._learners[0]._agent.gamma == 0.9
     assert (settings.layers, settings.sb3["n_epochs"], settings.sb3["batch_size"]) == (
         (8,),
         1,
