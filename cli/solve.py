@@ -37,7 +37,7 @@ def solve(
         say(f"The optimum is between {solved.lower_bound:.5g} and {solved.ci95[1]:.5g}.")
         say(f"  lower bound, at {solved.confidence:.0%} confidence: {solved.method}")
         say(f"  best known policy: {solved.policy}, at {number(solved.average_cost, solved.ci95)}")
-        say(f"  on shared events, that policy is within {gap} of optimal")
+        say(f"  that policy is within {gap} of optimal")
     say(f"Load of the bottleneck: {solved.load:.1%}\n")
     for piece in Details.of(model).account(solved.details) if solved.details else ():
         if isinstance(piece, str):

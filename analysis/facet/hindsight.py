@@ -19,12 +19,13 @@ from ...baselines.bounds.paths import Hindsight, path_of
 from ...baselines.bounds.relaxation import item_tolls, price_drift, relax
 from ...baselines.cache import CacheEntry
 from ...baselines.exact.optimum import cost_size
+from ...baselines.load import settling_time
 from ...baselines.policy import Policy
 from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
-from ..running.costs import Sample
+from ..running.costs import Sample, simulate
 from ..running.evaluation import Evaluation, Gauge, relative
 from ..running.rollouts import Estimate, Stretch, begin, path, whole_cycles
 from ..running.stability import transient
@@ -35,6 +36,7 @@ from .value_loss import Quote, period_loss
 from .verdict import Decision, Evidence, Thresholds, beaten, decide
 
 _SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
+_SHORT_WINDOW = 50  # times the settling time, below which losses do not tell the cost
 _RECORDED_VALUES = 2**25  # of states, at once
 _GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
 
@@ -81,6 +83,8 @@ class BoundReference(Reference):
         self.model, self.bound, self._agents = model, bound, agents
         self.gauge = Gauge(model=model, value=bound.value, kind="lower bound")
         self._losses: dict[tuple, np.ndarray] = {}
+        # A window's ends spare it up to a settling time's cost, which a policy's long run pays.
+        self._ends = abs(bound.sampled) * settling_time(model) / bound.periods / 2
 
     @cached_property
     def rival(self) -> tuple[str, Policy]:
@@ -106,8 +110,8 @@ class BoundReference(Reference):
         return self._losses[key]
 
     def _cost(self, loss: Estimate) -> Estimate:
-        cost = self.bound.sampled + loss.mean
-        half = math.hypot(loss.high - loss.mean, 1.96 * self.bound.standard_error)
+        cost = self.bound.sampled + self._ends + loss.mean
+        half = math.hypot(loss.high - loss.mean, 1.96 * self.bound.standard_error) + self._ends
         return Estimate(mean=cost, low=cost - half, high=cost + half)
 
     def _excess(self, loss: Estimate) -> Estimate:
@@ -129,9 +133,19 @@ class BoundReference(Reference):
             self._excess(tally.total),
             f"simulated for {count:,} periods, paired with a {bound.confidence:.0%} lower bound",
             statistics=asked.policy.summary(),
-            sample=Sample(costs=bound.sampled + tally.loss.sum(axis=1), periods=count),
+            sample=Sample(costs=bound.sampled + self._ends + tally.loss.sum(axis=1), periods=count),
         )
         return result, tally
+
+    def cost_and_gap(self, asked: Request) -> Evaluation:
+        """Do as `against_bound`, or simulate the cost alone if the bound's windows were short."""
+        if self.bound.periods >= _SHORT_WINDOW * settling_time(self.model):
+            return self.against_bound(asked)[0]
+        sample = simulate(asked.policy, asked.seed, budget_for(asked.policy, asked.periods))
+        cost = Estimate._make(max(x, self.bound.value) for x in Estimate.of(sample.costs))
+        excess = Estimate._make(x - self.bound.value for x in cost)
+        method = f"simulated for {sample.periods:,} periods"
+        return self.gauge.evaluation(cost, excess, method, sample=sample)
 
     def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
         result, tally = self.against_bound(asked)

@@ -98,6 +98,7 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
 
 def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
     started = time.monotonic()
+    hurried = "; the time limit stopped the exact solver" if deadline.passed() else ""
     try:
         details = Details.of(model).data()
     except deadline.OutOfTime:  # they are those of the optimum
@@ -105,12 +106,12 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
     reference, run_started = BoundReference(model, bound), time.monotonic()
-    result, run = reference.against_bound(Request(policy, periods=1 if time_limit else None))
-    if time_limit is not None:
+    result = reference.cost_and_gap(Request(policy, periods=1 if time_limit else None))
+    if time_limit is not None and result.sample is not None:
         now = time.monotonic()
         if (times := (started + time_limit - now) / (now - run_started)) > 1.5:
-            periods = int(min(times, 12) * run.budget.counted)
-            result, _ = reference.against_bound(Request(policy, periods=periods))
+            periods = int(min(times, 12) * result.sample.periods)
+            result = reference.cost_and_gap(Request(policy, periods=periods))
     assert result.ci95 is not None
     return Solved(
         average_cost=result.average_cost,
@@ -121,7 +122,7 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
         exact=False,
         error_bound=None,
         policy=name,
-        method=bound.method,
+        method=bound.method + hurried,
         load=highest_load(model),
         details=details,
     )

@@ -2,12 +2,14 @@
 
 from typing import ClassVar
 
+from ...envs.machine.model import MachineModel
 from ..exact.optimum import OptimalPolicy
 from ..registry import Baselines, Makers
 from .rules import AllOrNothing, BaseStock, MachineMatchUp, Myopic, RandomAmount
 
 
 class MachineBaselines(Baselines):
+    model: MachineModel
     makers: ClassVar[Makers] = {
         "optimal": OptimalPolicy,
         "match-up": MachineMatchUp,
@@ -19,3 +21,7 @@ class MachineBaselines(Baselines):
         "random": RandomAmount,
     }
     yardsticks = "optimal", "match-up", "base-stock", "e1", "myopic"
+
+    def witnesses(self, seconds: float | None = None) -> list[str]:
+        demand = float(self.model.mean_work[0])
+        return [f"base-stock:{round(periods * demand)}" for periods in (2, 4, 1, 8, 0, 16)]

@@ -112,6 +112,9 @@ def _search(solution: Solution) -> Prices:
     for way, wanted in ways[1:]:
         if best.bound < wanted and not deadline.passed():
             best = max(best, way(), key=lambda prices: prices.bound)
+    if deadline.passed():  # half-made prices may prove less than none at all
+        none = Prices(best.chain, np.zeros_like(best.values))
+        return max(best, none, key=lambda prices: prices.bound)
     return best
 
 

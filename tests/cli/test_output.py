@@ -6,9 +6,11 @@ import io
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 import tomllib
 import warnings
 from pathlib import Path
@@ -256,3 +258,22 @@ def test_a_plans_cost_under_breakdowns_is_not_shown_as_exact():
     for machine, shown in (({}, r"3"), ({"availability": 0.7}, r"about \d\.?\d{0,2}")):
         book = tg.OrderBook(machines=[{"name": "saw", **machine}], jobs=jobs)
         assert re.fullmatch(shown, wording.reference_text(tg.evaluate("edd", book)))
+
+
+def test_ctrl_c_ends_a_command_that_is_deep_in_a_long_call():
+    program = (
+        "import hashlib, signal\n"
+        "from turnpike_gym.cli.interrupts import prompt_interrupts\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "with prompt_interrupts():\n"
+        "    print(flush=True)\n"
+        "    hashlib.pbkdf2_hmac('sha256', b'', b'', 2**31 - 1)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.3)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+        finally:
+            process.kill()

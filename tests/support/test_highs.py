@@ -8,7 +8,6 @@ from scipy import optimize, sparse
 import turnpike_gym as tg
 from turnpike_gym.baselines.exact.optimum import solve_optimum
 from turnpike_gym.baselines.prices import supporting as prices
-from turnpike_gym.baselines.shop import minima as shop_minima
 from turnpike_gym.baselines.shop import nominal
 from turnpike_gym.baselines.shop.forecast import Forecast
 from turnpike_gym.baselines.window import WindowProgram
@@ -72,15 +71,11 @@ def test_prices_still_give_a_true_bound(monkeypatch):
     (solution,) = solve_optimum(MODEL).solutions
     stop_highs(monkeypatch)
     stop_linprog(monkeypatch)
-    assert 0 <= prices._search(solution).bound < 0.9 * solution.cost
+    assert 0 <= prices._by_place(solution).bound < 0.9 * solution.cost
 
 
-def test_minima_and_plans_are_refused(monkeypatch):
+def test_plans_are_refused(monkeypatch):
     stop_linprog(monkeypatch)
-    crew = load_model("crew")
-    ones = np.ones((1, crew.n_items))
-    with pytest.raises(SolverError, match="facet"):
-        shop_minima._nearest_by_program(crew, ones, ones, 0 * ones)
     two = np.array([1, 2])
     with pytest.raises(SolverError, match="convex plan"):
         least_cost_amounts(two, two, np.array([3]), np.zeros((2, 1)), np.ones((2, 1), bool))

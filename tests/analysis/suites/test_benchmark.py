@@ -126,3 +126,10 @@ def test_a_cluster_scores_a_run_without_its_folder(turnpike, cluster):
     here = tg.benchmark(SHOPS, "run", **QUICK)
     there = tg.benchmark(SHOPS, "run", scheduler=cluster[0].scheduler.address, **QUICK)
     assert there.results == here.results and here.summaries[0].scored == 2
+
+
+@pytest.mark.parametrize("policy", ["optimal", "edd", "random"])
+def test_the_verdict_is_that_of_the_whole_check(policy):
+    (record,) = tg.benchmark({"two": "two-items"}, [policy], **QUICK).results
+    assert record["verdict"] == tg.check_facet(policy, "two-items", **QUICK).verdict
+    assert record["converged"] is (policy == "optimal")

@@ -1,0 +1,46 @@
+"""A time limit makes an interval wider, never wrong, and leaves nothing loose in a cache."""
+
+import itertools
+
+import pytest
+
+import turnpike_gym as tg
+from turnpike_gym.analysis.facet.hindsight import BoundReference
+from turnpike_gym.analysis.facet.reference import Request
+from turnpike_gym.support import deadline
+
+
+def lost_sales(holding_cost):
+    fields = tg.load_instance("lost-sales").model_dump()
+    fields["stocks"][0]["holding_cost"] = holding_cost
+    return fields
+
+
+INSTANCES = {
+    "shop": lambda cost: tg.load_instance("two-items", build_ahead=1, holding_cost=cost),
+    "machine": lambda cost: tg.load_instance("random-demand", holding_cost=cost),
+    "network": lost_sales,
+}
+
+
+@pytest.mark.parametrize("kind", INSTANCES)
+@pytest.mark.parametrize("glances", [0, 30])
+def test_the_interval_holds_the_optimum_wherever_the_time_runs_out(kind, glances, monkeypatch):
+    model, count = INSTANCES[kind](0.3137 + glances / 1000), itertools.count()  # cached nowhere
+    with monkeypatch.context() as patch:
+        patch.setattr(deadline, "passed", lambda: next(count) >= glances)
+        hurried = tg.solve(model, time_limit=1)
+    whole = tg.solve(model)
+    assert whole.exact and whole.lower_bound == pytest.approx(whole.average_cost, rel=2e-3)
+    assert hurried.lower_bound <= whole.average_cost + whole.error_bound
+    assert hurried.ci95[1] >= whole.average_cost - whole.error_bound
+    assert hurried.lower_bound >= 0 and hurried.gap >= 0
+    assert "time limit" in hurried.method and "time limit" not in whole.method
+
+
+@pytest.mark.parametrize("effort", [1e-4, 0.1])
+def test_short_windows_do_not_make_a_cost_look_low(effort):
+    model = tg.load_model("criss-cross")
+    reference = BoundReference(model, tg.lower_bound(model, effort=effort))
+    result = reference.cost_and_gap(Request(tg.load_policy("optimal", model), periods=40_000))
+    assert result.ci95[0] < 2.828829 < result.ci95[1] and result.gap_ci95[1] > 0
