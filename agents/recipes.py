@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..envs.kinds import KINDS
+from ..envs.kinds import KINDS, Aspect
 from ..envs.model import Model
 from ..support.errors import InputError, suggest
 from ..support.fields import Record, validate
@@ -23,6 +23,14 @@ ALGORITHMS = {
     "general": "shop.general.learner.GeneralLearner",
 }
 BEST, GENERAL = "marginal-value", "general"
+
+
+class Cases(Aspect):
+    """The tables of a model's own ``recipes.toml`` that apply only to some instances."""
+
+    def names(self) -> list[str]:
+        """Name those that apply, the last of which wins."""
+        return []
 
 
 def algorithm_name(name: str) -> str:
@@ -70,7 +78,7 @@ def recipe(
     paths = (Path(__file__).parent / folder / "recipes.toml" for folder in folders)
     files = [read_document(path) for path in paths if path.exists()]
     if (Path(__file__).parent / folders[-1] / "recipes.toml").exists():
-        files.append(files[-1].get("alone", {}))  # not for the models that build on this one
+        files += [files[-1].get(case, {}) for case in Cases.of(model).names()]
     for file in files + [file.get("from", {}) for file in files if after]:
         fields = _merge(fields, file.get(algorithm_name(name), {}))
     fields |= {key: getattr(after, key) for key in kind.shaping if after}

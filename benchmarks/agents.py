@@ -2,18 +2,21 @@
 
     python benchmarks/agents.py ppo two-items three-items crew --seeds 0-4
     python benchmarks/agents.py best generated --seeds 0
+    python benchmarks/agents.py ppo paper,vendor_cost=20
 
 Finished runs in --out are not trained again. "generated" stands for ten instances that no recipe
 was tuned on. Training time is in CPU seconds; `main_job.py` measures the default PPO beside it.
 """
 
 import argparse
+import json
+import re
 import statistics
 from pathlib import Path
 
 import numpy as np
 
-from turnpike_gym import generate_shop
+from turnpike_gym import generate_shop, load_instance
 from turnpike_gym.agents.sweeps import run_sweep
 from turnpike_gym.analysis.reports.wording import percent
 from turnpike_gym.cli.common import working
@@ -69,7 +72,12 @@ def main() -> None:
     given = parser.parse_args()
     models: dict[str, Model] = {}
     for name in given.instances:
-        models |= generated() if name == "generated" else {name: load_model(name)}
+        preset, *changes = name.split(",")
+        fields = {key: json.loads(value) for key, value in (x.split("=") for x in changes)}
+        if name == "generated":
+            models |= generated()
+        else:
+            models[re.sub("[,=]", "-", name)] = load_model(load_instance(preset, **fields))
     seeds = read_seeds(given.seeds)
     with working():
         summary = run_sweep(models, given.algorithms.split(","), seeds, given.out, None, given.jobs)
