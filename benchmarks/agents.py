@@ -62,6 +62,11 @@ def generated() -> dict[str, Model]:
     return {name: load_model(instance) for name, instance in named.items()}
 
 
+def median_gap(runs: list[dict]) -> str:
+    median = statistics.median(run["gap"] if run["stable"] else np.inf for run in runs)
+    return percent(median) if np.isfinite(median) else "unstable"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algorithms", help="separated by commas")
@@ -94,7 +99,7 @@ def main() -> None:
                 percent(run["gap"], run["gap_ci95"]) if run["stable"] else "unstable"
                 for run in runs
             ),
-            percent(statistics.median(run["gap"] if run["stable"] else np.inf for run in runs)),
+            median_gap(runs),
             f"{sum(run['converged'] is True for run in runs)} of {len(runs)}",
             f"{statistics.median(run['cpu_seconds'] for run in runs):.0f}",
         ]

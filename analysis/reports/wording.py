@@ -28,7 +28,7 @@ def percent(value: float | None, interval: Sequence[float] | None = None) -> str
     if value is None:
         return "-"
     half = 0 if interval is None else (interval[1] - interval[0]) / 2
-    return f"{value:.2%}" + (f" ± {half:.2%}" if half > 0 else "")
+    return f"{value:z.2%}" + (f" ± {half:.2%}" if half > 0 else "")
 
 
 def cost_text(result: Evaluation) -> str:

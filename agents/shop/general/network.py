@@ -14,6 +14,8 @@ from .features import FEATURES, SCALES, describe
 from .outlook import build_outlook
 
 _BLOCKS = 3
+_ERRATIC = 4  # deviations of an order per unit of its mean; training draws nothing near it
+_LAST = 1e-9  # a value that wins over idling alone
 _SIGNS = torch.tensor([-1] + [1] * (SCALES - 1), dtype=torch.float32)
 
 
@@ -64,6 +66,15 @@ class GeneralPolicy(Bidder):
     def __init__(self, model: ShopModel, network: GeneralNetwork) -> None:
         super().__init__(model)
         self.network, self._outlook = network, build_outlook(model, self.shop)
+        self._erratic = model.work_variance > (_ERRATIC * model.mean_work) ** 2
+
+    def values(self, own: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Stock against rare, huge orders comes last, since the network overrates it vastly."""
+        values = super().values(own, others)
+        if not self._erratic.any():
+            return values
+        stock = self._erratic & (self.model.open_work(own) <= 0)
+        return np.where(stock, np.minimum(values, _LAST), values)
 
     def _encode(self, states: np.ndarray) -> np.ndarray:
         return states
