@@ -4,6 +4,7 @@ A program that stops without an answer is tried once more in another way. If tha
 caller gets a `SolverError`, and either has a sound fallback or lets the user see it.
 """
 
+import threading
 from typing import Any
 
 import highspy
@@ -45,8 +46,8 @@ def solve_linear(purpose: str, cost: np.ndarray, **program: Any) -> np.ndarray:
     raise SolverError.about(purpose, status)
 
 
-class Solver:
-    """One HiGHS object for many programs, which saves setting it up each time.
+class Solver(threading.local):
+    """One HiGHS object for all of a thread's programs, which saves setting it up each time.
 
     Parameters
     ----------

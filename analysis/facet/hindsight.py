@@ -5,6 +5,7 @@ bound's penalty. Each period's loss is still at least zero, and its long-run mea
 cost less the bound. That is the policy's excess cost plus the slack of the prices.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
@@ -14,63 +15,26 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...baselines.bounds import Bound
-from ...baselines.bounds.estimate import ROUNDS
-from ...baselines.bounds.paths import Hindsight, path_of
-from ...baselines.bounds.relaxation import item_tolls, price_drift, relax
 from ...baselines.cache import CacheEntry
 from ...baselines.exact.optimum import cost_size
 from ...baselines.load import settling_time
 from ...baselines.policy import Policy
-from ...envs.items import ItemModel
-from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
 from ..running.costs import Sample, simulate
 from ..running.evaluation import Evaluation, Gauge, relative
-from ..running.rollouts import Estimate, Stretch, begin, path, whole_cycles
-from ..running.stability import transient
+from ..running.rollouts import Estimate, begin, path, whole_cycles
+from ..running.stability import forgets_start, transient
+from .pricing import HindsightLoss
 from .reference import Reference, Request
 from .rival import SOURCE, Agents, best_known, no_agents
 from .tally import Judged, Tally
-from .value_loss import Quote, period_loss
 from .verdict import Decision, Evidence, Thresholds, beaten, decide
 
 _SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
 _SHORT_WINDOW = 50  # times the settling time, below which losses do not tell the cost
 _RECORDED_VALUES = 2**25  # of states, at once
 _GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
-
-
-def episode_loss(
-    model: ItemModel, bound: Bound, states: np.ndarray, work: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the loss by item and the distance in all but the first and last period of a run.
-
-    `states`, (periods, fields), and `work`, (periods, items), begin with a cycle.
-    """
-    run = path_of(model, states.T, work[:-1].T)
-    slope = bound.penalty.charges(run).slope
-    _, prices, tolls = relax(model, run.events, slope, ROUNDS)
-    drift, net = price_drift(prices, slope), prices - item_tolls(model, tolls.astype(float))
-    quote = Quote(drift.T[:-1], ceiling=run.events.ceiling.T[:-1].astype(float), price=net.T[1:])
-    states, work = states[1:-1], work[1:-1]
-    loss, distance = period_loss(Hindsight.of(model).unshared(), states, work, quote)
-    # A resource that has a toll and is left idle is booked to the items that could have used it.
-    passed_over = np.maximum(model.limits(states) - work, 0) + 1e-9
-    for users, capacity, toll in zip(model.needs, model.capacity, tolls[:, 1:], strict=True):
-        idle, blame = np.maximum(capacity - work @ users, 0) * (toll > 0), passed_over[:, users]
-        loss[:, users] += (toll * idle)[:, None] * blame / blame.sum(axis=1, keepdims=True)
-        distance += idle
-    return loss, distance
-
-
-class HindsightLoss(Aspect):
-    """How a run is priced in hindsight."""
-
-    def by_episode(self, bound: Bound, run: Stretch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield what `episode_loss` returns."""
-        for k in range(run.cost.shape[1]):
-            yield episode_loss(self.model, bound, run.states[:, k], run.work[:, k])
 
 
 class BoundReference(Reference):
@@ -157,6 +121,17 @@ class BoundReference(Reference):
     def budget(self, asked: Request) -> Budget:
         usual = budget_for(asked.policy, asked.periods, _SHARE_OF_EVALUATION)
         return usual._replace(episodes=max(8, usual.episodes // 4), warm_up=transient(self.model))
+
+    def measure_rest(self, asked: Request, done: list[Tally]) -> list[Tally]:
+        """A start that the policy forgets has the long run of the usual one, and needs no run."""
+        budget, tallies = self.budget(asked), list(done)
+        for name, position in list(self.starts().items())[len(done) :]:
+            if tallies and forgets_start(asked.policy, asked.seed, position, budget):
+                tallies.append(copy.copy(tallies[0]))
+                tallies[-1].start = name
+            else:
+                tallies += self.measure(asked, {name: position}, budget)
+        return tallies
 
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, length) = self.model, budget

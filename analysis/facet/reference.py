@@ -84,10 +84,14 @@ class Reference(ABC):
                 update(done := done + run.own.cost.size)
         return tallies
 
+    def measure_rest(self, asked: Request, done: list[Tally]) -> list[Tally]:
+        """Return a tally for every start, given those of the first few."""
+        starts = dict(list(self.starts().items())[len(done) :])
+        return done + self.measure(asked, starts, self.budget(asked))
+
     def check(self, asked: Request, done: list[Tally]) -> FacetCheck:
         """Run the starts that are not `done`, and see whether the policy ends on the facet."""
-        starts = dict(list(self.starts().items())[len(done) :])
-        tallies = done + self.measure(asked, starts, self.budget(asked))
+        tallies = self.measure_rest(asked, done)
         decision = self.weigh(asked, tallies)
         usual, results = tallies[0], [tally.result() for tally in tallies]
         bound, slack = self.proof(asked, usual)

@@ -7,6 +7,8 @@ from ...baselines.policy import Policy
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...envs.picture import Picture
+from ...support import progress
+from .budget import Budget
 from .rollouts import Estimate, Stretch, begin, play, whole_cycles
 
 LONGEST_PROBE = 20_000
@@ -45,6 +47,24 @@ def fails_to_recover(policy: Policy, seed: int) -> str | None:
     Baselines that run on a reduced effort are not probed: they serve late work whenever they can.
     """
     return None if policy.effort < 1 else Recovery.of(policy.model).failure(policy, seed)
+
+
+def forgets_start(policy: Policy, seed: int, position: np.ndarray, budget: Budget) -> bool:
+    """Tell whether each episode from `position` meets its twin from an empty start in the warm-up.
+
+    A policy that acts on the state alone has the same future in both from then on.
+    """
+    if policy.remembers or type(policy).start_episodes is not Policy.start_episodes:
+        return False
+    twins = begin(policy.model, seed, budget.episodes, np.array([0 * position, position]))
+    met = np.zeros(budget.episodes, bool)
+    with progress.task("Returning from a far start", budget.warm_up) as update:
+        for stretch in play(policy, twins, budget.warm_up):
+            met |= np.equal(*np.split(stretch.states, 2, axis=1)).all(axis=2).any(axis=0)
+            if met.all():
+                return True
+            update(stretch.first)
+    return False
 
 
 class Recovery(Aspect):

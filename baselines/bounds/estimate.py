@@ -18,6 +18,7 @@ from ...envs.model import Model, load_model
 from ...envs.simulator import stream_seeds
 from ...support.errors import InputError, TooLargeError
 from ...support.progress import task
+from ...support.threads import in_order, side_by_side
 from ..cuts.decomposition import search_cuts
 from ..cuts.stages import Stages
 from ..load import check_load
@@ -35,7 +36,7 @@ MAX_EFFORT = 100
 # At effort 1, for a shop of `_USUAL_CELLS`. Windows shorten with the square root of the size.
 _USUAL_CELLS = 1_000
 _STEPS, _TRAINING_CYCLES = 800, 136
-_WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 10, 1_100
+_WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 6, 1_100
 _FEWEST_WINDOWS = 10
 _TRAINING_ROUNDS, _TOLLED_SHARE = 8, 0.8  # only the last steps of training price the resources
 _FUTURES, _TIME_FOR_CUTS = 128, 0.4  # the second is a share of a time limit
@@ -59,7 +60,8 @@ def _plan(model: Model, effort: float) -> _Effort:
     cells = own.size() * max(1, model.cycle / 100)  # long cycles have long augmenting paths
     size, more = math.sqrt(_USUAL_CELLS / cells), max(effort, 1)
     less = min(effort, 1)
-    tolled = max(_FEWEST_WINDOWS, round(_TOLLED_WINDOWS * more * less**0.4))
+    # The mean of a short window is far from normal, so those come in greater numbers.
+    tolled = round(_TOLLED_WINDOWS * more) if less == 1 else _FEWEST_WINDOWS
     return _Effort(
         steps=math.ceil(_STEPS * own.more_steps * more * less**0.5),
         training_periods=model.cycle * max(2, round(_TRAINING_CYCLES * size * less**0.5)),
@@ -110,12 +112,16 @@ def _measure(
 ) -> np.ndarray:
     """Return each window's value with resources free or, if `tolled`, what tolls add to that."""
     values: list[float] = []
+
+    def value(path: Any) -> float:
+        free, *priced = penalty.values(path, 1, *[ROUNDS] * tolled)
+        return priced[0] - free if tolled else free
+
     with task(
         "Pricing shared resources" if tolled else "Measuring the bound", len(seeds)
     ) as update:
-        for path in Relaxation.of(penalty.inputs.model).paths(seeds, periods):
-            free, *priced = penalty.values(path, 1, *[ROUNDS] * tolled)
-            values.append(priced[0] - free if tolled else free)
+        for found in in_order(value, Relaxation.of(penalty.inputs.model).paths(seeds, periods)):
+            values.append(found)
             update(len(values), f"about {np.mean(values):.4g}")
             if len(values) >= _FEWEST_WINDOWS and perf_counter() > deadline:
                 break
@@ -138,7 +144,8 @@ def _by_cuts(model: Model, seed: int, effort: float, seconds: float) -> float | 
     if not all(Stages.of(part).stages() for part in parts):
         return None
     futures = _FUTURES * effort * min(1, _MOST_PARTS / len(parts))
-    return sum(search_cuts(part, futures, seed, seconds / len(parts)).bound for part in parts)
+    each = seconds / len(parts)
+    return sum(side_by_side(lambda part: search_cuts(part, futures, seed, each).bound, parts))
 
 
 def _check(model: Model, seed: int, time_limit: float | None, effort: float) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...envs.model import Model
+from ...support.threads import side_by_side
 from .perceptron import Adam, Weights, forward, new_weights
 from .relaxation import Relaxation
 from .surprises import Inputs
@@ -122,20 +123,27 @@ class Trainer:
         relaxation = Relaxation.of(self.model)
         reference = relaxation.reference(path)
         slope = np.empty_like(reference)
-        machines = self._inputs.members.values(), self._inputs.by_machine(path, reference)
-        for index, (own, given) in enumerate(zip(*machines, strict=True)):
-            if index == len(self._machines):
-                self._machines.append(
-                    _MachineTrainer(self._inputs, own, map(len, given), self._rng)
-                )
-            slope[own] = self._machines[index].slope(*given)
+        given = list(self._inputs.by_machine(path, reference))
+        if not self._machines:
+            self._machines = [
+                _MachineTrainer(self._inputs, own, map(len, inputs), self._rng)
+                for own, inputs in zip(self._inputs.members.values(), given, strict=True)
+            ]
+
+        def charge(index: int) -> None:
+            machine = self._machines[index]
+            slope[machine.own] = machine.slope(*given[index])
+
+        side_by_side(charge, range(len(given)))
         position, cost = relaxation.plan(path, slope, rounds)
-        departure = (position - reference).astype(np.float32)
-        cost += slope * departure
-        for machine in self._machines:
+
+        def learn(machine: _MachineTrainer) -> None:
             own = machine.own
-            charged = cost[own].sum(axis=0, dtype=np.float32)
-            machine.learn(departure[own], charged, pace * self._inputs.pace)
+            departure = (position[own] - reference[own]).astype(np.float32)
+            charged = (cost[own] + slope[own] * departure).sum(axis=0, dtype=np.float32)
+            machine.learn(departure, charged, pace * self._inputs.pace)
+
+        side_by_side(learn, self._machines)
 
     def penalty(self) -> Penalty:
         """Return the penalty as trained so far."""

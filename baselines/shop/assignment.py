@@ -10,11 +10,14 @@ import numpy as np
 from ...support.jit import compiled
 
 Array = np.ndarray
+Units = tuple[Array, Array, Array]
+# Each item's weight and holding cost, and (items, periods) a further cost of a unit made then.
+Costs = tuple[Array, Array, Array]
 _TIE = 1e-10  # of the largest weight
 
 
 @compiled
-def _units(members: Array, ceiling: Array, due: Array) -> tuple[Array, Array, Array]:
+def list_units(members: Array, ceiling: Array, due: Array) -> Units:
     """List each unit's item (as an index into `members`), first period and due period."""
     count = 0
     for i in members:
@@ -117,55 +120,53 @@ def assign_units(
 
 
 @compiled
-def solve_machine(
-    members: Array,
-    weight: Array,
-    holding_cost: Array,
-    events: tuple[Array, Array, Array],
-    slope: Array,
-    toll: Array,
-    work: Array,
-    prices: Array,
-) -> float:
-    """Fill the rows `members` of `work` and `prices`, (items, periods), with an optimal solution.
+def plan_machine(
+    members: Array, units: Units, costs: Costs, limit: Array, toll: Array, work: Array
+) -> tuple[Array, float]:
+    """Fill the rows `members` of `work`, (items, periods), with an optimal plan.
 
-    `members` are one machine's items, heaviest first for speed. `slope` is a further cost of each
-    unit of position, and `toll` of each unit of work. The window begins and ends with no stock.
-    Returns the least cost, plus a constant that does not depend on `toll`.
+    `members` are one machine's items, heaviest first for speed. `toll` is a further cost of each
+    unit of work. The window begins and ends with no stock. Returns the units' dual values, and the
+    least cost plus a constant that does not depend on `toll`.
     """
-    limit, ceiling, due = events
-    periods = due.shape[1]
-    item, first, due_at = _units(members, ceiling, due)
-    early, late, carried = np.empty((3, len(members), periods + 1))
+    (item, first, due_at), (weight, holding_cost, carried), periods = units, costs, work.shape[1]
+    early, late = np.empty((2, len(members), periods + 1))
     for member, i in enumerate(members):
-        carried[member, periods], late[member, periods] = 0.0, weight[i] * periods
-        for t in range(periods - 1, -1, -1):
-            carried[member, t] = carried[member, t + 1] + slope[i, t]
-            cost = carried[member, t] + toll[i, t] if limit[i, t] > 0 else np.inf
+        late[member, periods] = weight[i] * periods
+        for t in range(periods):
+            cost = carried[i, t] + toll[i, t] if limit[i, t] > 0 else np.inf
             early[member, t], late[member, t] = cost - holding_cost[i] * t, cost + weight[i] * t
-    shift = (weight + holding_cost)[members[item]] * due_at
+            work[i, t] = 0
+    shift = (weight + holding_cost)[members][item] * due_at
     period, value, total = assign_units(
         item, first, due_at, early, late, shift, _TIE * weight.max()
     )
+    for k in range(len(item)):
+        if period[k] < periods:
+            work[members[item[k]], period[k]] = 1
+    return value, total
 
-    # A period's price is the most that any unit which could be made in it would pay.
+
+@compiled
+def price_machine(
+    members: Array, units: Units, costs: Costs, slope: Array, value: Array, prices: Array
+) -> None:
+    """Fill the rows `members` of `prices` with the most that any unit would pay for a period."""
+    (item, first, due_at), (weight, holding_cost, carried), periods = units, costs, slope.shape[1]
     k = 0
     for member, i in enumerate(members):
-        work[i], bids = 0, np.full(periods, -np.inf)
-        overdue = np.full(periods + 1, -np.inf)
+        bids, overdue = np.full(periods, -np.inf), np.full(periods + 1, -np.inf)
         while k < len(item) and item[k] == member:
-            if period[k] < periods:
-                work[i, period[k]] = 1
+            shift = (weight[i] + holding_cost[i]) * due_at[k]
             for t in range(first[k], due_at[k] + 1):
-                bids[t] = max(bids[t], value[k] - shift[k] + holding_cost[i] * t)
+                bids[t] = max(bids[t], value[k] - shift + holding_cost[i] * t)
             overdue[due_at[k] + 1] = max(overdue[due_at[k] + 1], value[k])
             k += 1
         for t in range(periods):
             overdue[t + 1] = max(overdue[t + 1], overdue[t])
-            prices[i, t] = max(bids[t], overdue[t] - weight[i] * t) - carried[member, t]
+            prices[i, t] = max(bids[t], overdue[t] - weight[i] * t) - carried[i, t]
         after = 0.0
         for t in range(periods - 1, -1, -1):
             if prices[i, t] == -np.inf:  # before the first unit, any price that is low enough
                 prices[i, t] = min(0.0, after - slope[i, t])
             after = prices[i, t]
-    return total

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ...support.errors import InputError, TooLargeError, quote
+from ...support.threads import side_by_side
 from ..cuts.decomposition import decompose
 from ..load import check_load
 from ..policy import Policy
@@ -68,15 +69,17 @@ class _InHindsight:
         model, limits = self.model, self.model.limits(states)
         work = dispatch(model, states, np.zeros(limits.shape))
         choice = (work < limits) | ((limits > 0) & ~_harmless(model, states))
-        for row in np.flatnonzero(choice.any(axis=1)):
-            key = hashlib.blake2b(states[row].tobytes(), digest_size=16).digest()
-            if (marks := self._decided.get(key)) is None:
-                if len(self._decided) >= self._memory:
-                    self._decided.clear()
-                marks = self._decided[key] = np.packbits(self._decide(states[row])).tobytes()
-            work[row] = limits[row] * np.unpackbits(
-                np.frombuffer(marks, np.uint8), count=model.n_items
-            )
+        rows = np.flatnonzero(choice.any(axis=1))
+        keys = [hashlib.blake2b(states[row].tobytes(), digest_size=16).digest() for row in rows]
+        if len(self._decided) >= self._memory:
+            self._decided = {}
+        decided = self._decided
+        new = {key: row for key, row in zip(keys, rows, strict=True) if key not in decided}
+        marks = side_by_side(self._decide, [states[row] for row in new.values()])
+        decided.update(zip(new, (np.packbits(each).tobytes() for each in marks), strict=True))
+        for key, row in zip(keys, rows, strict=True):
+            packed = np.frombuffer(decided[key], np.uint8)
+            work[row] = limits[row] * np.unpackbits(packed, count=model.n_items)
         return work
 
 

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections import Counter
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ...support.errors import InputError
+from ...support.threads import side_by_side
 from ..match_up import describe_times
 from ..policy import Policy
 from ..window import check_window
@@ -42,7 +43,10 @@ class _Replanning(Policy):
         """Return what is to be remembered of one state of a part."""
 
     def _decisions(self, part: int, states: np.ndarray) -> list[Any]:
-        return [self._remembered(part, state.tobytes()) for state in states.astype(np.float64)]
+        keys = [state.tobytes() for state in states.astype(np.float64)]
+        if len(self.model.parts[part].items) <= _FEW_ITEMS:
+            return [self._remembered(part, key) for key in keys]
+        return side_by_side(partial(self._remembered, part), keys)
 
 
 class RollingLpPolicy(_Replanning):

@@ -5,10 +5,11 @@ import numpy as np
 from ...envs.model import load_model
 from ...envs.shop.model import ShopModel
 from ...support.jit import compiled
+from ...support.threads import side_by_side
 from ..bounds.paths import Events, Hindsight, Path, Relaxed
 from ..bounds.relaxation import item_tolls
 from ..bounds.surprises import heaviest_first
-from .assignment import solve_machine
+from .assignment import Units, list_units, plan_machine, price_machine
 
 Array = np.ndarray
 _CYCLES_AHEAD = 4  # of work, the most that the assignment builds ahead
@@ -82,29 +83,37 @@ class ShopHindsight(Hindsight):
     def solve(self, events: Events, slope: Array, rounds: int) -> Relaxed:
         """Raise the tolls by subgradient steps, and keep the best round."""
         model, unreached = self.model, self.unreached_stock().astype(np.float32)[:, None]
-        reached = events.limit, events.ceiling - unreached, events.due
-        costs = np.ascontiguousarray(model.weight), np.ascontiguousarray(model.holding_cost)
+        members, ceiling = list(heaviest_first(model).values()), events.ceiling - unreached
+        machines = side_by_side(lambda own: (own, list_units(own, ceiling, events.due)), members)
+        carried = np.empty(slope.shape)
+        np.cumsum(slope[:, ::-1], axis=1, dtype=float, out=carried[:, ::-1])
+        costs = model.weight.copy(), model.holding_cost.copy(), carried
         needs, capacity = model.needs.astype(np.float32), model.capacity.astype(np.float32)[:, None]
         tolls = np.zeros((len(needs), slope.shape[1]), np.float32)
         toll, work, total_work = np.zeros((3, *slope.shape), np.float32)
-        prices, best_prices = np.empty(slope.shape), np.empty(slope.shape)
-        best, best_tolls, members = -np.inf, tolls, heaviest_first(model).values()
+        best, best_tolls, best_values = -np.inf, tolls, ()
+
+        def plan(machine: tuple[Array, Units]) -> tuple[Array, float]:
+            return plan_machine(*machine, costs, events.limit, toll, work)
+
         # With more rounds, the steps can begin bolder and end finer.
         steps = np.geomspace(0.08 * rounds**0.5, 0.3 / rounds, rounds) * model.weight.mean()
         for done, step in enumerate(steps.astype(np.float32)):
-            value = sum(
-                solve_machine(own, *costs, reached, slope, toll, work, prices) for own in members
-            )
-            value -= (capacity * tolls).sum(dtype=float)
-            if value > best:
-                best, best_tolls, best_prices, prices = value, tolls, prices, best_prices
+            values, totals = zip(*side_by_side(plan, machines), strict=True)
+            if (value := sum(totals) - (capacity * tolls).sum(dtype=float)) > best:
+                best, best_tolls, best_values = value, tolls, values
             if done >= rounds // 2:
                 total_work += work
             tolls = np.maximum(tolls + step * (needs @ work - capacity), 0)
             toll = item_tolls(model, tolls)
+        prices = np.empty(slope.shape)
+        side_by_side(
+            lambda k: price_machine(*machines[k], costs, slope, best_values[k], prices),
+            range(len(machines)),
+        )
         made = total_work.cumsum(axis=1) / np.float32(rounds - rounds // 2)
         position = made - events.due.cumsum(axis=1)
-        return Relaxed(position=position, prices=best_prices, tolls=best_tolls)
+        return Relaxed(position=position, prices=prices, tolls=best_tolls)
 
     def work_value(self, events: Events, solved: Relaxed) -> float:
         model, tolls = self.model, solved.tolls.astype(float)

@@ -7,7 +7,8 @@ import pytest
 from planning_shops import draw_shop, in_currency, is_light
 
 from turnpike_gym import compare, evaluate
-from turnpike_gym.analysis.facet.hindsight import BoundReference, episode_loss
+from turnpike_gym.analysis.facet.hindsight import BoundReference
+from turnpike_gym.analysis.facet.pricing import episode_loss
 from turnpike_gym.analysis.facet.reference import Request
 from turnpike_gym.analysis.facet.verdict import Thresholds
 from turnpike_gym.analysis.running.budget import Budget
