@@ -37,8 +37,7 @@ def no_agents(model: Model) -> Mapping[str, Policy]:
 def _beats(challenger: Policy, holder: Policy, hurried: bool) -> bool:
     model, effort = holder.model, min(challenger.effort, holder.effort)
     longer = plan_budget(model, None, effort * _SHARE)
-    length, warm_up = (whole_cycles(model, x / 4) for x in (longer.length, longer.warm_up))
-    short = Budget(episodes=8, warm_up=warm_up, length=length)
+    short = longer._replace(episodes=8, length=whole_cycles(model, longer.length / 4))
 
     def excess(budget: Budget) -> Estimate:
         own, other = (simulate(policy, _SEED, budget).costs for policy in (challenger, holder))
