@@ -107,7 +107,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         else:
             actions = spaces.as_actions(self.model, action, self.continuous, 1)
         observations, out, _, ended = self._simulator.advance(actions, self._kind)
-        values = out.ravel().tolist()
+        values = out[:, 0].tolist()
         info = {name: values[row] for name, row in self._parts}
         info["work"] = values[WORK] if self._one_item else out[self._work, 0]
         if self._viewer:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ..support.packs import padded
 from .instance import Instance
 from .kinds import own_class
 from .loading import InstanceLike, load_instance
@@ -99,13 +100,12 @@ class Model(ABC):
 
     def perform(self, states: np.ndarray, request: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the work really done on a request, (batch, work), and what it is known to cost."""
-        batch = len(states)
-        out = np.empty((WORK + self.n_work, batch))
-        out[WORK:] = request.T
-        columns = np.ascontiguousarray(states.T, np.float64)
-        hidden = self.working_rows(batch)
+        batch, width = len(states), padded(len(states))
+        out, columns = np.zeros((WORK + self.n_work, width)), np.zeros((self.n_fields, width))
+        out[WORK:, :batch], columns[:, :batch] = request.T, states.T
+        hidden = self.working_rows(width)
         self.kernel.perform(self.tables, columns, hidden, out, np.uint64(0), np.uint64(batch))
-        return out[WORK:].T, -out[REWARD]
+        return out[WORK:, :batch].T, -out[REWARD, :batch]
 
     @cached_property
     def parts(self) -> list[Part[Self]]:

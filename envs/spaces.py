@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..support.errors import InputError, quote
+from ..support.packs import padded
 from .kinds import Aspect
 from .lanes import CONTINUOUS, DISCRETE
 from .model import Model
@@ -102,10 +103,10 @@ def as_actions(model: Model, actions: Any, continuous: bool, batch: int) -> np.n
         array = np.asarray(actions)
     except (ValueError, TypeError):
         raise malformed(model, actions, continuous, batch) from None
-    fits = array.size == batch * width and (batch == 1 or array.shape[0] == batch)
+    fits = array.size == batch * width and (batch == 1 or len(array) == batch)
     if not fits or array.dtype.kind not in "iuf":
         raise malformed(model, actions, continuous, batch)
-    return array.astype(np.float64, order="C").reshape(batch, width)
+    return array.astype(float, "C").reshape(batch, width)
 
 
 def to_request(model: Model, actions: Any, continuous: bool, batch: int) -> np.ndarray:
@@ -115,9 +116,9 @@ def to_request(model: Model, actions: Any, continuous: bool, batch: int) -> np.n
     lanes = np.uint64(0), np.uint64(batch)
     if model.kernel.is_malformed(model.tables, array, kind, *lanes):
         raise malformed(model, actions, continuous, batch)
-    out = np.empty((WORK + model.n_work, batch))
-    model.kernel.read_actions(model.tables, array, kind, model.working_rows(batch), out, *lanes)
-    return out[WORK:].T
+    out, hidden = np.empty((WORK + model.n_work, padded(batch))), model.working_rows(padded(batch))
+    model.kernel.read_actions(model.tables, array, kind, hidden, out, *lanes)
+    return out[WORK:, :batch].T
 
 
 def to_actions(model: Model, work: np.ndarray, continuous: bool) -> np.ndarray:

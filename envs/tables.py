@@ -32,6 +32,9 @@ ITEM = record(
     holding_cost="f8",
     build_ahead="f8",
     most="f8",  # the largest request that an action can make
+    limit_down="f8",  # of all its activities together
+    limit_up="f8",
+    paid_for="i8",  # whether any of them has a cost
     strict_release="i8",
     machine="i8",
     choice="i8",  # the discrete action that puts this item on its machine
@@ -98,7 +101,9 @@ class TableBuilder:
         item = self.items[index]
         span(item, "activities", self.activities, activities)
         span(item, "needs", self.links, needs)
-        item["most"] = max(sum(a[1] for a in activities), sum(a[2] for a in activities))
+        item["limit_down"], item["limit_up"] = (sum(a[k] for a in activities) for k in (1, 2))
+        item["most"] = max(item["limit_down"], item["limit_up"])
+        item["paid_for"] = any(activity[0] > 0 for activity in activities)
         for name, law in fields.items():
             if isinstance(law, Distribution):
                 below = law.chances.cumsum() - law.chances
