@@ -46,7 +46,7 @@ class ShopFeatures(Features):
         ]
 
     def _harmless(self, states: np.ndarray) -> np.ndarray:
-        return (states[:, self.model.position] < 0) | (self.model.holding_cost == 0)
+        return self.model.harmless(states[:, self.model.position])
 
     def snapped(self, states: np.ndarray, request: np.ndarray, share: float) -> np.ndarray:
         """Serve whole units by falling request. One below a half adds no stock."""

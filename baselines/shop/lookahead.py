@@ -24,12 +24,8 @@ MAX_FUTURES = 4_096
 MAX_CYCLE = 1_000
 MAX_CELLS = 2**25  # futures times periods of a future times items
 _TIE = 1e-6
+_REACH = 16  # orders; deeper backlogs are scaled down to it, all by one factor
 _REMEMBERED = 300_000  # decisions, over all groups of machines
-
-
-def _harmless(model: ShopModel, states: np.ndarray) -> np.ndarray:
-    """(batch, items) Where work cannot raise the cost, and so beats idling."""
-    return (model.holding_cost == 0) | (states[:, model.position] <= -1)
 
 
 class _ByCuts:
@@ -37,9 +33,14 @@ class _ByCuts:
         self.model, self._stages, self._cuts = model, ShopStages(model), decompose(model, futures)
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        chosen = self._cuts.work(*self._stages.locate(states)) > 0
-        otherwise = np.where(_harmless(self.model, states), self.model.weight, -np.inf)
-        return dispatch(self.model, states, np.where(chosen, np.inf, otherwise))
+        model, nearer = self.model, states.copy()
+        # Far past where cuts were made, the steepest decides, even if it starves an item.
+        late = np.maximum(-states[:, model.position], 0)
+        over = (late / (_REACH * np.maximum(model.mean_work, 1))).max(axis=1, keepdims=True)
+        nearer[:, model.position] += np.floor(late - late / np.maximum(over, 1))
+        chosen = self._cuts.work(*self._stages.locate(nearer)) > 0
+        otherwise = np.where(model.harmless(states[:, model.position]), model.weight, -np.inf)
+        return dispatch(model, states, np.where(chosen, np.inf, otherwise))
 
 
 class _InHindsight:
@@ -52,7 +53,8 @@ class _InHindsight:
         model, states = self.model, state[None]
         values = unit_values(self._futures, state)
         # Apparent tardiness cost breaks ties, as between items that no future makes late.
-        harmless, urgency = _harmless(model, states)[0], RULES["atc"](Queue.of(model), states)[0]
+        harmless = model.harmless(state[model.position])
+        urgency = RULES["atc"](Queue.of(model), states)[0]
         values += _TIE * np.exp(urgency) * harmless * (model.open_work(states)[0] > 0)
         # A backlog that outlasts the future adds to its item's value, so long queues are served.
         values += model.weight.max() * np.maximum(-state[model.position] - horizon(model.cycle), 0)
@@ -68,7 +70,7 @@ class _InHindsight:
     def work(self, states: np.ndarray) -> np.ndarray:
         model, limits = self.model, self.model.limits(states)
         work = dispatch(model, states, np.zeros(limits.shape))
-        choice = (work < limits) | ((limits > 0) & ~_harmless(model, states))
+        choice = (work < limits) | ((limits > 0) & ~model.harmless(states[:, model.position]))
         rows = np.flatnonzero(choice.any(axis=1))
         keys = [hashlib.blake2b(states[row].tobytes(), digest_size=16).digest() for row in rows]
         if len(self._decided) >= self._memory:

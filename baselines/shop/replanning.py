@@ -58,7 +58,7 @@ class Replanner:
         What rounding leaves idle goes to any item on which work cannot raise the cost.
         """
         model, share = self.model, plan.work[0]
-        harmless = (model.holding_cost == 0) | (state[model.position] <= -1)
+        harmless = model.harmless(state[model.position])
         priority = share + 1e-6 * model.weight / max(model.weight.max(), 1e-300)
         priority = np.where((share > 0) | harmless, priority, -np.inf)
         return dispatch(model, state[None], priority[None])[0]

@@ -72,6 +72,10 @@ class ShopModel(ItemModel):
         """(batch, items) Ordered work still to do, late or not. Negative when built ahead."""
         return states[:, self.order_work] - states[:, self.position]
 
+    def harmless(self, position: np.ndarray) -> np.ndarray:
+        """Mark the items on which a unit of work adds no holding cost, and so beats idling."""
+        return (self.holding_cost == 0) | (position <= -1)
+
     def started(self, states: np.ndarray) -> np.ndarray:
         """(batch, items) Work that holds its machine until it is done."""
         return np.zeros((len(states), self.n_items), bool)

@@ -64,10 +64,8 @@ class Bidder(Policy):
 
     def bids(self, position: np.ndarray, possible: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Keep the values of `possible` work. Work that cannot add stock always beats idling."""
-        harmless = (self.model.holding_cost == 0) | (position < 0)
-        return np.ascontiguousarray(
-            np.where(harmless, np.maximum(values, _TINY), values) * possible
-        )
+        kept = np.where(self.model.harmless(position), np.maximum(values, _TINY), values)
+        return np.ascontiguousarray(kept * possible)
 
     def _pressure(self, position: np.ndarray) -> np.ndarray:
         """(batch, items) The backlog of an item's family beyond what the network is shown.

@@ -161,3 +161,11 @@ def test_what_is_refused_is_not_compared():
     assert "atc" in names and not {"optimal", "lookahead", "turnpike", "match-up"} & set(names)
     huge = tg.load_model(tg.generate_shop(0, items=400, cycle=6_000))
     assert set(all_baselines(huge)) == {"edd", "wspt", "weight", "atc", "fifo", "random"}
+
+
+def test_a_backlog_far_past_the_cuts_is_still_served():
+    """The light item can be made in three periods of five, and needs the resource in most."""
+    shop = tg.load_model(tg.load_suite("small").tests["small-23"])
+    states = np.array([[-late, 1, 1, 1, 3, 2, 2, 0, 1, 1, 2.0] for late in (6, 100, 5_000)])
+    best = tg.load_policy("optimal", shop).work(states)
+    assert (tg.load_policy("lookahead", shop).work(states) == best).all() and best[:, 0].all()
