@@ -11,7 +11,13 @@ import numpy as np
 
 from ...baselines.bounds.estimate import lower_bound
 from ...baselines.exact.markov import Chain
-from ...baselines.exact.optimum import cost_floor, cost_size, solve_optimum, try_optimum
+from ...baselines.exact.optimum import (
+    OptimalPolicy,
+    cost_floor,
+    cost_size,
+    solve_optimum,
+    try_optimum,
+)
 from ...baselines.load import refuse_overload
 from ...baselines.policy import Policy
 from ...envs.kinds import Aspect
@@ -180,6 +186,9 @@ class Scorer(Aspect):
 
     def _evaluate(self) -> Evaluation:
         if not (chains := self._chains()):
+            if type(self.given) is OptimalPolicy and not self.simulate:  # too large to tabulate
+                cost, nothing = Estimate.exactly(self.gauge.value), Estimate.exactly(0.0)
+                return self.gauge.evaluation(cost, nothing, "exact, from the solver", exact=True)
             return self._estimate[0]
         optimum, cost = solve_optimum(self.model), sum(chain.cost for chain in chains)
         # A difference within the solver's error is no difference.

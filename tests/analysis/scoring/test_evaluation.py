@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+import turnpike_gym as tg
 from turnpike_gym import InputError, check_facet, compare, evaluate, load_instance, load_policy
 from turnpike_gym.analysis.adapting.examined import Examined
 from turnpike_gym.analysis.reports.aggregates import summarise
@@ -183,3 +184,10 @@ def test_a_comparison_runs_a_policy_once_from_each_start(name, starts, monkeypat
     assert len(begun) == len(set(map(tuple, begun))) == starts
     assert row.evaluation.ci95 == pytest.approx(evaluate(policy, periods=20_000).ci95)
     assert row.facet == check_facet(policy, periods=20_000)
+
+
+def test_the_optimal_policy_has_no_gap_even_if_its_chain_is_too_large(monkeypatch):
+    monkeypatch.setattr("turnpike_gym.analysis.scoring.chains.MAX_STATES", 10)
+    result = tg.evaluate("optimal", "two-items")
+    assert result.exact and result.gap == 0 and result.average_cost == pytest.approx(0.07341562)
+    assert tg.check_facet("optimal", "two-items").converged
