@@ -9,6 +9,7 @@ import torch
 from ..baselines.policy import Policy
 from ..envs.model import Model
 from ..support.fields import Record
+from .optimizers import Optimizer
 
 Tensors = dict[str, torch.Tensor]
 
@@ -104,29 +105,25 @@ def require_like(tensors: Tensors, examples: Tensors) -> None:
     require_layout(tensors, layout(examples))
 
 
-def optimizer_state(optimizer: torch.optim.Optimizer, prefix: str) -> Tensors:
+def optimizer_state(optimizer: Optimizer, prefix: str) -> Tensors:
     """Flatten an optimiser's moments into named tensors."""
     return {
         f"{prefix}.{index}.{name}": value.clone()
-        for index, moments in optimizer.state_dict()["state"].items()
+        for index, moments in enumerate(optimizer.moments)
         for name, value in moments.items()
     }
 
 
-def load_optimizer_state(optimizer: torch.optim.Optimizer, prefix: str, state: Tensors) -> None:
-    """Undo `optimizer_state`. Torch would take moments of any type and shape, so check them."""
+def load_optimizer_state(optimizer: Optimizer, prefix: str, state: Tensors) -> None:
+    """Undo `optimizer_state`, if the moments have the right types and shapes."""
     trial = copy.deepcopy(optimizer)  # one step shows what the moments look like
-    for group in trial.param_groups:
-        for parameter in group["params"]:
-            parameter.grad = torch.zeros_like(parameter)
+    for parameter in trial.parameters:
+        parameter.grad = torch.zeros_like(parameter)
     trial.step()
-    examples = optimizer_state(trial, prefix)
-    require_like(state, {name: value for name, value in examples.items() if name in state})
-    moments: dict[int, Tensors] = {}
-    for key, value in subset(state, prefix).items():
-        index, name = key.split(".")
-        moments.setdefault(int(index), {})[name] = value
-    optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
+    for index, examples in enumerate(trial.moments):
+        if moments := subset(state, own := f"{prefix}.{index}"):
+            require_like(state, prefixed(examples, own))
+        optimizer.moments[index] = {name: moments[name].clone() for name in examples if moments}
 
 
 def prefixed(tensors: Tensors, prefix: str) -> Tensors:

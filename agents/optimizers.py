@@ -1,18 +1,69 @@
-"""Adam in the eigenbasis of each matrix's gradients, known as SOAP.
+"""Optimisers with the interface that Stable-Baselines3 uses.
 
-The features are strongly correlated and decisions hang on small differences between values, so
-plain Adam is slow to reach the precision needed.
+They do not derive from torch's class, whose first use imports its compiler. That takes a fifth as
+long as all of the default run.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import Any
 
 import torch
+from torch.optim.adam import adam
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
+Moments = dict[str, torch.Tensor]
+_MOMENTUM, _MEMORY = 0.9, 0.99  # of `Soap`
 _REFRESH = 20  # steps between updates of the bases
 
 
-def _turn(state: dict[str, torch.Tensor]) -> None:
+class Optimizer(ABC):
+    """`moments` holds the state of each parameter, which is empty until its first step."""
+
+    def __init__(self, parameters: Iterable[torch.Tensor], lr: float = 0.0) -> None:
+        self.parameters = list(parameters)
+        self.moments: list[Moments] = [{} for _ in self.parameters]
+        self.param_groups: list[dict[str, Any]] = [{"lr": lr, "weight_decay": 0.0}]
+
+    def zero_grad(self) -> None:
+        for parameter in self.parameters:
+            parameter.grad = None
+
+    def step(self) -> None:
+        pairs = zip(self.parameters, self.moments, strict=True)
+        with torch.no_grad():
+            self._move([(p, p.grad, own) for p, own in pairs if p.grad is not None])
+
+    @abstractmethod
+    def _move(self, moving: list[tuple[torch.Tensor, torch.Tensor, Moments]]) -> None:
+        """Change parameters in place, given their gradients and their moments."""
+
+
+class Adam(Optimizer):
+    """Torch's fused Adam, with its defaults."""
+
+    def _move(self, moving: list[tuple[torch.Tensor, torch.Tensor, Moments]]) -> None:
+        for parameter, _, state in moving:
+            if not state:
+                mean, square = torch.zeros_like(parameter), torch.zeros_like(parameter)
+                state.update(step=torch.zeros(()), exp_avg=mean, exp_avg_sq=square)
+        adam(
+            params=[parameter for parameter, _, _ in moving],
+            grads=[slope for _, slope, _ in moving],
+            exp_avgs=[state["exp_avg"] for _, _, state in moving],
+            exp_avg_sqs=[state["exp_avg_sq"] for _, _, state in moving],
+            max_exp_avg_sqs=[],
+            state_steps=[state["step"] for _, _, state in moving],
+            fused=True,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            eps=1e-8,
+            maximize=False,
+            **self.param_groups[0],
+        )
+
+
+def _turn(state: Moments) -> None:
     """Move to the present eigenbases, and carry the mean squares over to them."""
     left, right = (
         torch.linalg.eigh(state[name].double()).eigenvectors.float().contiguous()
@@ -22,20 +73,18 @@ def _turn(state: dict[str, torch.Tensor]) -> None:
     state.update(left=left, right=right, square=square)
 
 
-class Soap(torch.optim.Optimizer):
-    """Treats a vector as a matrix of one column."""
+class Soap(Optimizer):
+    """Adam in the eigenbasis of each matrix's gradients. A vector is a matrix of one column.
 
-    def __init__(self, parameters: Iterable[torch.Tensor], lr: float = 0.0) -> None:
-        super().__init__(parameters, {"lr": lr})
+    Features are strongly correlated and decisions hang on small differences between values, so
+    plain Adam is slow to reach the precision needed.
+    """
 
-    @torch.no_grad()
-    def step(self) -> None:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def _move(self, moving: list[tuple[torch.Tensor, torch.Tensor, Moments]]) -> None:
         group = self.param_groups[0]
-        for parameter in group["params"]:
-            if parameter.grad is None:
-                continue
-            slope, state = parameter.grad.view(len(parameter), -1), self.state[parameter]
-            if decay := group.get("weight_decay"):
+        for parameter, gradient, state in moving:
+            slope = gradient.view(len(parameter), -1)
+            if decay := group["weight_decay"]:
                 slope = slope + decay * parameter.view_as(slope)
             if not state:
                 rows, columns = slope.shape

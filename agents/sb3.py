@@ -23,8 +23,8 @@ from .apart import Apart
 from .features import Features
 from .interface import Interface
 from .learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
+from .optimizers import Adam, Optimizer, Soap
 from .scores import SCORING, Scores
-from .soap import Soap
 from .training_env import TrainingEnv
 
 _Count = Annotated[Whole, Field(ge=1, le=2**40)]
@@ -164,11 +164,11 @@ class _Algorithm(Learner):
     def _network(cls, model: Model, settings: Sb3Settings) -> tuple[Any, dict[str, Any]]:
         """Return the class of SB3's policy, and its arguments."""
         network = cls._algorithm(model).policy_aliases["MlpPolicy"]
-        shape: dict[str, Any] = {"net_arch": list(settings.layers)}
-        if settings.optimizer == "soap":
-            shape |= {"optimizer_class": Soap, "optimizer_kwargs": {}}
-        else:
-            shape["optimizer_kwargs"] = {"fused": True}
+        shape: dict[str, Any] = {
+            "net_arch": list(settings.layers),
+            "optimizer_class": Soap if settings.optimizer == "soap" else Adam,
+            "optimizer_kwargs": {},
+        }
         if cls.continuous:
             shape["activation_fn"] = torch.nn.SiLU  # a smooth critic
         if not settings.scored:
@@ -209,7 +209,7 @@ class _Algorithm(Learner):
             agent.learn(self._batch, reset_num_timesteps=False, log_interval=None)
         self.steps = agent.num_timesteps
 
-    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
+    def _optimizers(self) -> dict[str, Optimizer]:
         return {"adam": self._agent.policy.optimizer}
 
     def weights(self) -> Tensors:
@@ -288,7 +288,7 @@ class _ActorCritic(_OffPolicy):
         # Without decay the actor's tanh saturates early, and no gradient can bring it back.
         self._agent.actor.optimizer.param_groups[0]["weight_decay"] = self._env.actor_decay
 
-    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
+    def _optimizers(self) -> dict[str, Optimizer]:
         return {"actor": self._agent.actor.optimizer, "critic": self._agent.critic.optimizer}
 
 

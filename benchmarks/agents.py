@@ -5,7 +5,7 @@
     python benchmarks/agents.py ppo paper,vendor_cost=20
 
 Finished runs in --out are not trained again. "generated" stands for ten instances that no recipe
-was tuned on. Training time is in CPU seconds; `main_job.py` measures the default PPO beside it.
+was tuned on. Training time is in CPU seconds; `waits.py` measures the default PPO beside it.
 """
 
 import argparse

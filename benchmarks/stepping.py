@@ -45,6 +45,10 @@ def rates(jobs: dict[str, tuple[Callable[[], None], int]]) -> dict[str, float]:
     return {name: steps / seconds[name] for name, (_, steps) in jobs.items()}
 
 
+def shop_of(items: int) -> Any:
+    return generate_shop(0, items=items, machines=items // 8, cycle=24, crew=items // 16)
+
+
 def against_peers() -> Table:
     from or_gym_inventory.inventory_management import InvManagementBacklogEnv
 
@@ -78,9 +82,7 @@ def against_peers() -> Table:
 
 
 def scaling() -> Table:
-    shops = {
-        n: generate_shop(0, items=n, machines=n // 8, cycle=24, crew=n // 16) for n in (48, 480)
-    }
+    shops = {items: shop_of(items) for items in (48, 480)}
     cases = {
         "line": ("line", BATCH, 1),
         "line, ten times the environments": ("line", 10 * BATCH, 1),

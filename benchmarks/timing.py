@@ -6,8 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[variable] = "1"
+_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+os.environ.update(dict.fromkeys(_THREADS, "1"))
+ALL_CORES = dict.fromkeys(_THREADS, "")  # for `measure`, which unsets what is empty
 
 
 def fastest(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -27,7 +28,7 @@ def measure(*arguments: object, **environment: str) -> tuple[float, float, str]:
     process = subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         stdout=subprocess.PIPE,
-        env=os.environ | environment,
+        env={name: value for name, value in (os.environ | environment).items() if value},
         text=True,
     )
     output = process.stdout.read()

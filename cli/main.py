@@ -1,6 +1,8 @@
 """The entry point of the ``turnpike`` command."""
 
+import atexit
 import errno
+import gc
 import importlib
 import logging
 import sys
@@ -74,8 +76,16 @@ def _build(names: Sequence[str]) -> typer.Typer:
     return app
 
 
+def _spare_the_collector() -> None:
+    """Imports make a million objects that stay, and searching them for cycles takes a second."""
+    gc.set_threshold(100_000, 2, 2)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input, or a file that cannot be written, exits with status 2."""
+    if arguments is None:  # the process is ours
+        _spare_the_collector()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     named = [name for name in arguments[:1] if name in COMMANDS]
     with prompt_interrupts(), guarded_streams(), _plain_notes():

@@ -8,4 +8,6 @@ class MachineCases(Cases):
     model: ItemModel
 
     def names(self) -> list[str]:
-        return ["random-demand"] if self.model.work_variance.any() else []
+        machine = self.model.tables.machines[0]
+        lasting = machine["repair"] != machine["survive"]
+        return ["uneven"] if lasting or self.model.work_variance.any() else []

@@ -10,7 +10,7 @@ from ...baselines.policy import Policy
 from ...envs.shop.model import ShopModel
 from ...envs.simulator import Simulator, stream_seeds
 from ..learner import Tensors, load_optimizer_state, optimizer_state, prefixed, subset
-from ..soap import Soap
+from ..optimizers import Soap
 from ..value import Form, Settings
 from .general.network import GeneralNetwork, GeneralPolicy
 from .marginal.bidder import Bidder, ShopPolicy

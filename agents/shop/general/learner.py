@@ -19,7 +19,7 @@ from ....envs.simulator import Simulator, stream_seeds
 from ....support.errors import InputError
 from ....support.fields import Whole
 from ...learner import Learner, Tensors, load_optimizer_state, optimizer_state, prefixed, subset
-from ...soap import Soap
+from ...optimizers import Soap
 from ...value import Form, Settings, Share
 from ..marginal.encoding import Rows
 from ..marginal.loss import Batch, add_gradient

@@ -8,10 +8,10 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from turnpike_gym.agents.optimizers import Adam, Soap
 from turnpike_gym.agents.shop.marginal.arrays import build_layout
 from turnpike_gym.agents.shop.marginal.bidding import IDLE, assign, pass_on
 from turnpike_gym.agents.shop.marginal.luck import surprises
-from turnpike_gym.agents.soap import Soap
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.shop.generator import generate_shop
@@ -100,3 +100,17 @@ def test_soap_solves_an_ill_conditioned_regression_that_adam_does_not():
         return float((weights.detach() - truth).abs().max())
 
     assert error(Soap) < 0.02 < 0.2 < error(torch.optim.Adam)
+
+
+def test_our_adam_moves_as_torchs_does():
+    def trained(kind, **options):
+        weights = torch.linspace(-1, 2, 6).view(2, 3).requires_grad_()
+        optimizer = kind([weights], lr=0.1, **options)
+        optimizer.param_groups[0]["weight_decay"] = 0.01
+        for _ in range(5):
+            optimizer.zero_grad()
+            (weights**4).sum().backward()
+            optimizer.step()
+        return weights
+
+    assert torch.equal(trained(Adam), trained(torch.optim.Adam, fused=True))
