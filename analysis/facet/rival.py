@@ -5,7 +5,6 @@ that are reported afterwards.
 """
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,7 +15,7 @@ from ...baselines.cache import CacheEntry, source_digest
 from ...baselines.policy import Policy
 from ...baselines.registry import Baselines, make_baseline
 from ...envs.model import Model
-from ...support import progress
+from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..running.budget import Budget, plan_budget
 from ..running.costs import simulate
@@ -27,6 +26,7 @@ from ..running.stability import Unstable, fails_to_recover
 Agents = Callable[[Model], Mapping[str, Policy]]
 SOURCE = source_digest(Path(__file__).parents[1])  # results depend on this layer's code too
 _SEED = 2**31 - 1
+_SECONDS_TO_LOAD = 2  # an agent, and torch with it
 _SHARE = 0.1  # of an evaluation's periods, where a short run does not decide
 
 
@@ -40,8 +40,11 @@ def _beats(challenger: Policy, holder: Policy, hurried: bool) -> bool:
     short = longer._replace(episodes=8, length=whole_cycles(model, longer.length / 4))
 
     def excess(budget: Budget) -> Estimate:
-        own, other = (simulate(policy, _SEED, budget).costs for policy in (challenger, holder))
-        return Estimate.of(own - other)
+        own = simulate(challenger, _SEED, budget).costs
+        try:
+            return Estimate.of(own - simulate(holder, _SEED, budget).costs)
+        except Unstable:
+            return Estimate.exactly(-np.inf)
 
     first = excess(short)
     # A slow policy gets the longer run only if it looks better.
@@ -50,20 +53,27 @@ def _beats(challenger: Policy, holder: Policy, hurried: bool) -> bool:
 
 
 def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tuple[str, Policy]:
-    """Return the best of the agents and the model's good baselines, with its name."""
-    deadline, trained = time.monotonic() + (math.inf if seconds is None else seconds), agents(model)
+    """Return the best of the agents and the model's good baselines, with its name.
+
+    A candidate that cannot be tried within the `seconds` is passed over.
+    """
+    began = time.monotonic()
+    trained = agents(model) if seconds is None or seconds > _SECONDS_TO_LOAD else {}
     name, *baselines = Baselines.of(model).witnesses(seconds)
     entry = CacheEntry(model, "rival", SOURCE, list(trained))
     if seconds is None and (kept := entry.read()):
         name = str(kept["name"])
         return name, trained.get(name) or make_baseline(name, model)
     holder, challengers = make_baseline(name, model), [*trained, *baselines]
-    with progress.task("Looking for the best policy", len(challengers)) as update:
+    with (
+        progress.task("Looking for the best policy", len(challengers)) as update,
+        deadline.within(None if seconds is None else seconds - (time.monotonic() - began)),
+    ):
         for done, other in enumerate(challengers):
             update(done, other)
-            if other not in trained and time.monotonic() > deadline:
+            if deadline.passed():
                 break
-            with contextlib.suppress(TooLargeError, Unstable):
+            with contextlib.suppress(TooLargeError, Unstable, deadline.OutOfTime):
                 policy = trained.get(other) or make_baseline(other, model)
                 doubtful = other in trained and fails_to_recover(policy, _SEED)
                 if not doubtful and _beats(policy, holder, hurried=seconds is not None):

@@ -27,6 +27,9 @@ class NetworkRecovery(Recovery):
     def periods(self) -> float:
         return 2.5 * self._clearing(self.model.far_starts()) + 4 * settling_time(self.model)
 
+    def uncapped(self, position: np.ndarray) -> np.ndarray:
+        return np.minimum(position, np.where(np.isinf(self.model.highest), np.inf, 0))
+
     def wrong(self, states: np.ndarray, work: np.ndarray, item: int, stock: bool) -> np.ndarray:
         model = self.model
         harm = (model.joined @ model.effect).toarray()[model.stock_of[item]] * (1 if stock else -1)

@@ -12,6 +12,7 @@ from ...baselines.policy import Policy
 from ...envs.model import Model
 from ...envs.simulator import Simulator, stream_seeds
 from ...envs.starts import Start
+from ...support import deadline
 
 _VALUES_PER_STRETCH = 2_000_000
 
@@ -94,6 +95,7 @@ def play(policy: Policy, simulator: Simulator, periods: int, beside: int = 0) ->
         due = np.empty((count, batch, model.n_stocks))
         states[0] = simulator.states
         for t in range(count):
+            deadline.check()
             period = simulator.work(decide(states[t]))
             states[t + 1], work[t], cost[t] = simulator.states, period.work, period.cost
             if model.demand_rows:

@@ -1,6 +1,7 @@
 """Starts far from the turnpike, and whether a policy comes back from them."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...baselines.load import settling_time
 from ...baselines.policy import Policy
@@ -11,6 +12,7 @@ from ...support import progress
 from .budget import Budget
 from .rollouts import Estimate, Stretch, begin, play, whole_cycles
 
+_FALSE_ALARMS = 1e-3  # the chance that any of a stable run's items seems to rise
 LONGEST_PROBE = 20_000
 _ITEMS_PROBED_ALONE = 12
 PROBE_EPISODES = 8
@@ -28,8 +30,10 @@ def growth(model: Model, earlier: np.ndarray, later: np.ndarray, last: Stretch) 
     A steady drift doubles a position, and even a driftless walk grows by 41%. The decision that
     is named comes from the `last` periods of the run.
     """
+    earlier, later = map(Recovery.of(model).uncapped, (earlier, later))
     rise = np.abs(later) - np.abs(earlier)
-    sure = rise.mean(axis=0) >= 4 * rise.std(axis=0) / len(rise) ** 0.5
+    errors = max(4, stdtrit(len(rise) - 1, 1 - _FALSE_ALARMS / model.n_items))
+    sure = rise.mean(axis=0) >= errors * rise.std(axis=0) / len(rise) ** 0.5
     large = rise.mean(axis=0) > np.maximum(0.25 * np.abs(earlier).mean(axis=0), 0.1)
     for item in np.flatnonzero(sure & large).tolist():
         return Recovery.of(model).blame(last, item, later[:, item].mean(), "keeps growing")
@@ -79,6 +83,10 @@ class Recovery(Aspect):
             periods += 2 * model.cycle * (starts["surplus"] / model.mean_work.clip(0.05)).max()
         return periods
 
+    def uncapped(self, position: np.ndarray) -> np.ndarray:
+        """Leave out stock that has a cap, since it cannot grow without bound."""
+        return np.minimum(position, np.where(np.isinf(self.model.most_stock), np.inf, 0))
+
     def wrong(self, states: np.ndarray, work: np.ndarray, item: int, stock: bool) -> np.ndarray:
         """(batch,) How much a decision adds to an item's stock, or leaves its backlog waiting."""
         return work[:, item] if stock else self.model.limits(states)[:, item] - work[:, item]
@@ -113,12 +121,11 @@ class Recovery(Aspect):
         model = self.model
         depth, starts, quarter = self._probe(policy)
         marks, near, stretch = [], np.maximum(depth / 2, 1), None
-        highest = np.where(np.isinf(model.most_stock), np.inf, 0)  # capped stock is harmless
         for stretch in play(policy, begin(model, seed, PROBE_EPISODES, starts), 4 * quarter + 1):
             now = stretch.periods
             for states in stretch.states[(now % quarter == 0) & (now > 0)]:
                 position = states[:, model.position].reshape(len(starts), PROBE_EPISODES, -1)
-                marks.append(np.minimum(position, highest))
+                marks.append(self.uncapped(position))
                 if np.all(np.abs(marks[-1]) <= near):
                     return None
         assert stretch is not None

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...baselines.bounds import lower_bound
-from ...baselines.exact.optimum import Optimum, try_optimum
+from ...baselines.bounds.relaxation import Relaxation
+from ...baselines.exact.optimum import Optimum, try_optimum, without_optimum
 from ...baselines.load import check_load, highest_load
+from ...baselines.policy import Policy
 from ...baselines.prices.supporting import price_bound
 from ...envs.kinds import Aspect
 from ...envs.model import Model
@@ -19,10 +21,11 @@ from ...support.text_table import Table
 from ..facet.hindsight import BoundReference
 from ..facet.reference import Request
 from ..facet.rival import Agents, best_known
-from ..running.evaluation import relative
+from ..running.evaluation import Evaluation, relative
+from ..running.stability import Unstable
 
 _SHARE_FOR_SOLVER = 0.6  # of a time limit
-_SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.6, 0.2  # of what the solver leaves
+_SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.5, 0.3  # of what the solver leaves
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,10 @@ class Details(Aspect):
 
 def _exactly(model: Model, optimum: Optimum) -> Solved:
     cost, error = optimum.cost, optimum.error
-    bound = min(price_bound(model), cost)
+    bound = price_bound(model)
+    if deadline.passed():  # half-made prices may prove less than is plain
+        bound = max(bound, Relaxation.of(model).floor())
+    bound = min(bound, cost)
     hurried = "; the time limit cut the search for prices short" if deadline.passed() else ""
     return Solved(
         average_cost=cost,
@@ -96,35 +102,46 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
     )
 
 
-def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
-    started = time.monotonic()
-    hurried = "; the time limit stopped the exact solver" if deadline.passed() else ""
+def _details(model: Model) -> dict[str, Any]:
     try:
-        details = Details.of(model).data()
+        return Details.of(model).data()
     except deadline.OutOfTime:  # they are those of the optimum
-        details = {}
-    bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
-    name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
-    reference, run_started = BoundReference(model, bound), time.monotonic()
-    result = reference.cost_and_gap(Request(policy, periods=1 if time_limit else None))
-    if time_limit is not None and result.sample is not None:
+        return {}
+
+
+def _cost(reference: BoundReference, policy: Policy, end: float | None) -> Evaluation:
+    """Simulate a policy by default, or for as long as fits before the time `end`."""
+    began = time.monotonic()
+    result = reference.cost_and_gap(Request(policy, periods=None if end is None else 1))
+    if end is not None and result.sample is not None:
         now = time.monotonic()
-        if (times := (started + time_limit - now) / (now - run_started)) > 1.5:
+        if (times := (end - now) / (now - began)) > 1.5:
             periods = int(min(times, 12) * result.sample.periods)
             result = reference.cost_and_gap(Request(policy, periods=periods))
-    assert result.ci95 is not None
+    return result
+
+
+def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
+    end = time_limit and time.monotonic() + time_limit
+    bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
+    name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
+    reference = BoundReference(model, bound)
+    try:
+        result = _cost(reference, policy, end)
+    except Unstable as reason:
+        result = reference.gauge.evaluation(None, None, f"unstable: {reason}")
     return Solved(
         average_cost=result.average_cost,
-        ci95=result.ci95,
+        ci95=result.ci95 or (np.inf, np.inf),
         lower_bound=bound.value,
         confidence=bound.confidence,
         gap=result.gap_ci95 and result.gap_ci95[1],
         exact=False,
         error_bound=None,
         policy=name,
-        method=bound.method + hurried,
+        method=bound.method + ("" if result.stable else "; no stable policy was found"),
         load=highest_load(model),
-        details=details,
+        details={},
     )
 
 
@@ -139,7 +156,12 @@ def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solve
         return time_limit and max(started + time_limit - time.monotonic(), 0.1 * time_limit)
 
     with deadline.within(time_limit and _SHARE_FOR_SOLVER * time_limit):
-        if (optimum := try_optimum(model)) is None:
-            return _within_bounds(model, agents, left())
-    with deadline.within(left()):
-        return _exactly(model, optimum)
+        optimum = try_optimum(model)
+        hurried = "; the time limit stopped the exact solver" if deadline.passed() else ""
+        details = {} if optimum else _details(model)
+    if optimum:
+        with deadline.within(left()):
+            return _exactly(model, optimum)
+    with without_optimum():
+        solved = _within_bounds(model, agents, left())
+    return replace(solved, method=solved.method + hurried, details=details)

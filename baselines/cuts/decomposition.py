@@ -16,6 +16,7 @@ from time import perf_counter
 import numpy as np
 
 from ...envs.model import Model
+from ...support import deadline
 from ...support.highs import solve_linear
 from ...support.progress import task
 from ..cache import CacheEntry
@@ -108,6 +109,7 @@ class _Search:
 
     def play(self, from_weakest: bool) -> float:
         """Make one pass, and return about what a period cost in it."""
+        deadline.check()
         model, ring, rng, points = self.model, self.ring, self._rng, self._points
         whole = rng.random() < _WHOLE
         points[0], position = points[-1], points[0, : model.n_items]

@@ -5,6 +5,9 @@ with the others is solved on its own grid, which grows until its cut no longer m
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -26,6 +29,7 @@ from .markov import cycle_budget, iterated_law, start_law, state_law
 
 TOLERANCE = 1e-7  # relative to the optimal cost
 GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
+_given_up = ContextVar("given_up", default=False)
 
 
 def cost_floor(model: Model) -> float:
@@ -280,9 +284,23 @@ def solve_optimum(model: Model) -> Optimum:
     return Optimum(model, Solver.of(model).solve())
 
 
-@deadline.remembered(64)
+@contextmanager
+def without_optimum() -> Iterator[None]:
+    """Let `try_optimum` treat every instance as too large, as once the solver is out of time."""
+    token = _given_up.set(True)
+    try:
+        yield
+    finally:
+        _given_up.reset(token)
+
+
 def try_optimum(model: Model) -> Optimum | None:
     """Return the optimum, or None if the instance has no long run, or needs a bound instead."""
+    return None if _given_up.get() else _try_optimum(model)
+
+
+@deadline.remembered(64)
+def _try_optimum(model: Model) -> Optimum | None:
     try:
         return solve_optimum(model)
     except (NoLongRunError, deadline.OutOfTime):

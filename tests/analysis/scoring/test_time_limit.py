@@ -1,12 +1,17 @@
 """A time limit makes an interval wider, never wrong, and leaves nothing loose in a cache."""
 
 import itertools
+import math
 
+import numpy as np
 import pytest
 
 import turnpike_gym as tg
+from turnpike_gym.analysis.facet import rival
 from turnpike_gym.analysis.facet.hindsight import BoundReference
 from turnpike_gym.analysis.facet.reference import Request
+from turnpike_gym.analysis.running.rollouts import begin, path
+from turnpike_gym.analysis.running.stability import growth
 from turnpike_gym.support import deadline
 
 
@@ -14,6 +19,10 @@ def lost_sales(holding_cost):
     fields = tg.load_instance("lost-sales").model_dump()
     fields["stocks"][0]["holding_cost"] = holding_cost
     return fields
+
+
+def is_set():
+    return (current := deadline._current.get()) is not None and current.end < math.inf
 
 
 INSTANCES = {
@@ -28,7 +37,7 @@ INSTANCES = {
 def test_the_interval_holds_the_optimum_wherever_the_time_runs_out(kind, glances, monkeypatch):
     model, count = INSTANCES[kind](0.3137 + glances / 1000), itertools.count()  # cached nowhere
     with monkeypatch.context() as patch:
-        patch.setattr(deadline, "passed", lambda: next(count) >= glances)
+        patch.setattr(deadline, "passed", lambda: is_set() and next(count) >= glances)
         hurried = tg.solve(model, time_limit=1)
     whole = tg.solve(model)
     assert whole.exact and whole.lower_bound == pytest.approx(whole.average_cost, rel=2e-3)
@@ -44,3 +53,25 @@ def test_short_windows_do_not_make_a_cost_look_low(effort):
     reference = BoundReference(model, tg.lower_bound(model, effort=effort))
     result = reference.cost_and_gap(Request(tg.load_policy("optimal", model), periods=40_000))
     assert result.ci95[0] < 2.828829 < result.ci95[1] and result.gap_ci95[1] > 0
+
+
+def test_few_episodes_of_many_items_do_not_look_unstable():
+    model, rng = tg.load_model("plant"), np.random.default_rng(0)
+    last = path(tg.load_policy("atc", model), begin(model, 0, 8), 5)
+    alarms = [growth(model, *-rng.gamma(2, 0.3, (2, 8, 48)), last) for _ in range(300)]
+    assert sum(map(bool, alarms)) <= 1
+    level = rng.normal(20, 1, (8, 48))
+    assert growth(model, 0 * level, level / 20, last) is None  # stock has a cap here
+    assert "backlog of M1-1 keeps growing" in growth(model, -level, -2 * level, last)
+
+
+def test_a_stable_policy_is_preferred_to_one_that_starves_an_item(monkeypatch):
+    class Idle(tg.Policy):
+        def work(self, states):
+            return np.zeros((len(states), self.model.n_work))
+
+    model = tg.load_model("workshop")
+    monkeypatch.setattr(rival, "make_baseline", lambda name, model: Idle(model))
+    assert rival.best_known(model, lambda _: {"edd": tg.load_policy("edd", model)}, 600)[0] == "edd"
+    solved = tg.solve(model, time_limit=0.5)
+    assert solved.ci95[1] == math.inf and solved.gap is None and "no stable" in solved.method
