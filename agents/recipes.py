@@ -81,6 +81,8 @@ def recipe(
         files += [files[-1].get(case, {}) for case in Cases.of(model).names()]
     for file in files + [file.get("from", {}) for file in files if after]:
         fields = _merge(fields, file.get(algorithm_name(name), {}))
+    if reason := fields.pop("refused", None):
+        raise InputError(f"{name} cannot learn this instance: {reason}")
     fields |= {key: getattr(after, key) for key in kind.shaping if after}
     for key, value in (overrides or {}).items():
         passed_on = key not in kind.Settings.model_fields and key in kind.passed_on(model)

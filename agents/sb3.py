@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -173,10 +174,11 @@ class _Algorithm(Learner):
             shape["activation_fn"] = torch.nn.SiLU  # a smooth critic
         if not settings.scored:
             return network, shape
-        try:
+        scores = None
+        with suppress(InputError):
             scores = own_class(model.instance.model, Scores)
-        except InputError:
-            raise InputError(f"by_item is not offered for a {model.instance.model}") from None
+        if scores is None or not scores.suits(model):
+            raise InputError(f"by_item is not offered for the model {model.instance.model!r}")
         return SCORING[network], shape | {
             "net_arch": [],
             "features_extractor_class": scores,

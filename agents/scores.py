@@ -33,6 +33,10 @@ class Scores(BaseFeaturesExtractor, ABC):
         super().__init__(space, int(model.choices.sum()) + 1)
         self.model = model
 
+    @classmethod
+    def suits(cls, model: Model) -> bool:
+        return True
+
     @abstractmethod
     def forward(self, states: torch.Tensor) -> torch.Tensor: ...
 

@@ -8,6 +8,7 @@ import torch
 from torch import nn
 from torch.nn.functional import silu
 
+from ...envs.model import Model
 from ...envs.shop.model import ShopModel
 from ..scores import Scores
 from .marginal.arrays import Layout, build_layout
@@ -63,6 +64,11 @@ class ShopScores(Scores):
         self.own, self.score, self.value = nn.Linear(width, width), _head(layers), _head(layers)
         idle = model.choices.cumsum() - model.choices
         self._column = idle[model.machine_of] + model.tables.items["choice"]
+
+    @classmethod
+    def suits(cls, model: Model) -> bool:
+        """Items are described by their orders to come, so there must be some."""
+        return not model.tables.rules[0]["finite"]
 
     def _clock(self, states: np.ndarray) -> torch.Tensor:
         """(batch, machines, 2 * _PERIODS) Mark the period, on the side of the machine's state."""

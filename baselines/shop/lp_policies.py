@@ -19,7 +19,7 @@ from .replanning import MatchUpPlanner, Replanner, default_window
 from .rules import dispatch
 from .timetable import follow
 
-_REMEMBERED_FIELDS = 4_000_000  # over all the states whose answers are kept
+_REMEMBERED_FIELDS = 8_000_000  # over all the states whose answers are kept
 _FEW_ITEMS = 4  # up to this many in a part, states recur and most answers are remembered
 
 

@@ -5,6 +5,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from order_shop import JOBS, make_book
 
 import turnpike_gym as tg
 from turnpike_gym.agents.features import Features
@@ -78,9 +79,16 @@ def test_agents_that_were_trained_apart_act_as_each_does_on_its_own_machine():
     [
         ("sac", "two-items", "discrete actions"),
         ("ppo", "paper", "by_item"),
-        ("dqn", "tandem", "by_item"),
+        ("ppo", make_book(JOBS), "by_item"),
+        ("dqn", "lost-sales", "by_item"),
     ],
 )
 def test_a_network_by_item_is_refused_where_there_is_none(algorithm, instance, message):
     with pytest.raises(tg.InputError, match=message):
         learner(algorithm, tg.load_model(instance), by_item=True)
+
+
+def test_dqn_is_refused_where_work_queues_for_resources_and_leaves_no_folder(tmp_path):
+    with pytest.raises(tg.InputError, match="idle in a deep backlog.*use ppo"):
+        tg.train("tandem", "dqn", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()

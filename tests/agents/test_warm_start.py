@@ -5,9 +5,12 @@ import shutil
 
 import pytest
 import torch
+from job_shops import random_shop
+from order_shop import JOBS, make_book
 
 import turnpike_gym as tg
 from turnpike_gym.agents import training
+from turnpike_gym.agents.recipes import learner_class, recipe
 from turnpike_gym.agents.runs import PRETRAINED, load_tensors, open_run
 
 STILL = {"rounds": 1, "effort": 0.01, "learning_rate": 1e-9}
@@ -61,3 +64,21 @@ def test_it_resumes_without_its_origin_and_never_from_other_weights(tmp_path):
     shutil.rmtree(origin)
     tg.train(out=cut, resume=True, report=False)
     assert close(weights(cut), weights(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize(
+    "instance",
+    ["random-demand", "lost-sales", make_book(JOBS), random_shop(3)],
+    ids=["machine", "network", "order book", "job shop"],
+)
+def test_best_goes_on_from_its_own_weights_on_every_model(instance):
+    model, kind = tg.load_model(instance), learner_class("best")
+    settings = recipe("best", model, {"rounds": 1, "effort": 0.1})
+    first, started = (kind(model, settings, seed) for seed in (0, 1))
+    first.train_round(0)
+    *_, name = given = first.weights()
+    given[name] = 1.5 * given[name]  # which no fresh learner has
+    started.start_from(given)
+    assert close(started.weights(), given)
+    started.train_round(0)
+    assert all(value.isfinite().all() for value in started.weights().values())
