@@ -23,8 +23,9 @@ _LINEAR_BELOW = 1e-3
 
 
 def _share(value: float | None, span: Interval | None, digits: int = 2) -> str:
-    def show(figure: float) -> str:
-        return f"{figure:.{digits}%}" if figure < np.inf else "infinite"
+    def show(x: float) -> str:
+        places = max(digits - (x >= 0.1) - (x >= 1), 0)
+        return f"{x:.{places}%}" if x < np.inf else "infinite"
 
     if value is None:
         return "-"
