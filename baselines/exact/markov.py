@@ -71,7 +71,10 @@ def limiting_law(matrix: Any, start: np.ndarray) -> np.ndarray:
 
 def iterated_law(matrix: Any, start: np.ndarray, cycle: int) -> np.ndarray:
     """Return `limiting_law` by iteration, which suits a cyclic chain in several dimensions."""
-    steps = dijkstra(matrix, indices=start.nonzero()[0], unweighted=True, min_only=True)
+    graph = sparse.csr_array(matrix)
+    # Older SciPy searches only graphs with narrow indices.
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    steps = dijkstra(graph, indices=start.nonzero()[0], unweighted=True, min_only=True)
     reached = np.flatnonzero(np.isfinite(steps))
     periods = [reached[steps[reached] % cycle == period] for period in range(cycle)]
     forward = sparse.csr_array(matrix.T)
