@@ -18,7 +18,7 @@ import numpy as np
 
 from turnpike_gym import generate_shop, load_instance
 from turnpike_gym.agents.sweeps import run_sweep
-from turnpike_gym.analysis.reports.wording import percent
+from turnpike_gym.analysis.reports.wording import gap_from, percent
 from turnpike_gym.cli.common import working
 from turnpike_gym.cli.sweep import read_seeds
 from turnpike_gym.envs.model import Model, load_model
@@ -96,7 +96,9 @@ def main() -> None:
         [
             *key,
             *(
-                percent(run["gap"], run["gap_ci95"]) if run["stable"] else "unstable"
+                gap_from(run["reference_kind"], run["gap"], run["gap_ci95"])
+                if run["stable"]
+                else "unstable"
                 for run in runs
             ),
             median_gap(runs),

@@ -300,4 +300,4 @@ def advance(
         for e in range(lo, hi):
             terminated[e] = _is_finished(t, state, e)
             count += terminated[e] and not truncated[e]
-    return count
+    return int(count)

@@ -117,8 +117,9 @@ def _abs(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _llvm(builder, "fabs", values[0])
 
 
-# Makes a function of compiled code from one that returns its signature and its instructions.
-_built_in: Callable[[Callable[..., Any]], Any] = intrinsic
+def _built_in(typer: Callable[..., Any]) -> Any:
+    """Make a function of compiled code from one that returns its signature and its instructions."""
+    return intrinsic(typer)
 
 
 def _like(value: Any, element: Any) -> Any:
