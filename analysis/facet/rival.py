@@ -7,6 +7,7 @@ that are reported afterwards.
 import contextlib
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..running.stability import Unstable, fails_to_recover
 
 # Gives the trained agents that can act on a model, by name. They live in a layer above this one.
 Agents = Callable[[Model], Mapping[str, Policy]]
+Costs = Callable[[Policy, Budget], np.ndarray]  # of each episode
 SOURCE = source_digest(Path(__file__).parents[1])  # results depend on this layer's code too
 _SEED = 2**31 - 1
 _SECONDS_TO_LOAD = 2  # an agent, and torch with it
@@ -34,15 +36,17 @@ def no_agents(model: Model) -> Mapping[str, Policy]:
     return {}
 
 
-def _beats(challenger: Policy, holder: Policy, hurried: bool) -> bool:
+def _beats(challenger: Policy, holder: Policy, costs: Costs, hurried: bool) -> bool:
     model, effort = holder.model, min(challenger.effort, holder.effort)
-    longer = plan_budget(model, None, effort * _SHARE)
+    usual = plan_budget(model, None, effort * _SHARE)
+    # Both start alike, so their difference settles sooner than either cost.
+    longer = usual._replace(warm_up=whole_cycles(model, usual.warm_up / 4))
     short = longer._replace(episodes=8, length=whole_cycles(model, longer.length / 4))
 
     def excess(budget: Budget) -> Estimate:
-        own = simulate(challenger, _SEED, budget).costs
+        own = costs(challenger, budget)
         try:
-            return Estimate.of(own - simulate(holder, _SEED, budget).costs)
+            return Estimate.of(own - costs(holder, budget))
         except Unstable:
             return Estimate.exactly(-np.inf)
 
@@ -65,6 +69,7 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         name = str(kept["name"])
         return name, trained.get(name) or make_baseline(name, model)
     holder, challengers = make_baseline(name, model), [*trained, *baselines]
+    costs = cache(lambda policy, budget: simulate(policy, _SEED, budget).costs)
     with (
         progress.task("Looking for the best policy", len(challengers)) as update,
         deadline.within(None if seconds is None else seconds - (time.monotonic() - began)),
@@ -76,7 +81,7 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
             with contextlib.suppress(TooLargeError, Unstable, deadline.OutOfTime):
                 policy = trained.get(other) or make_baseline(other, model)
                 doubtful = other in trained and fails_to_recover(policy, _SEED)
-                if not doubtful and _beats(policy, holder, hurried=seconds is not None):
+                if not doubtful and _beats(policy, holder, costs, hurried=seconds is not None):
                     name, holder = other, policy
     if seconds is None:
         entry.write({"name": np.array(name)})

@@ -28,7 +28,7 @@ from .relaxation import Relaxation
 
 CONFIDENCE = 0.99
 _TO_BEAT_CUTS = 0.9999  # cuts are nearly tight, so a sample that passes them has mostly been lucky
-ROUNDS = 48  # of tolls, on each measured window
+ROUNDS = 24  # of tolls, on each measured window
 MAX_CELLS = 250_000  # items times the periods of a cycle
 MAX_CYCLE = 1_000
 MAX_EFFORT = 100
@@ -38,7 +38,7 @@ _USUAL_CELLS = 1_000
 _STEPS, _TRAINING_CYCLES = 800, 136
 _WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 6, 1_100
 _FEWEST_WINDOWS = 10
-_TRAINING_ROUNDS, _TOLLED_SHARE = 8, 0.8  # only the last steps of training price the resources
+_TRAINING_ROUNDS, _TOLLED_SHARE = 5, 0.8  # only the last steps of training price the resources
 _FUTURES, _TIME_FOR_CUTS = 128, 0.4  # the second is a share of a time limit
 _EFFORT_BESIDE_CUTS = 0.3  # the penalty then mostly serves to price a policy's losses
 _MOST_PARTS = 8  # more share the futures of so many
@@ -78,7 +78,7 @@ def _affordable(model: Model, seed: int, effort: float, deadline: float) -> floa
     trainer, took = Trainer(model, seed), []
     for path in Relaxation.of(model).paths(stream_seeds("bound", seed, 4), trial):
         began = perf_counter()
-        trainer.step(path, 0.0, 1)
+        trainer.step(trainer.lesson(path), 0.0, 1)
         took.append(perf_counter() - began)
     per_period = float(np.median(took[1:])) / trial  # the first step compiles
     plan = _plan(model, effort)
@@ -95,12 +95,13 @@ def _train(
     """Return the penalty, and whether the deadline left its training alone."""
     trainer, began, hurried = Trainer(model, seed), perf_counter(), False
     with task("Training the bound's penalty", len(seeds)) as update:
-        for step, path in enumerate(Relaxation.of(model).paths(seeds, periods)):
+        lessons = in_order(trainer.lesson, Relaxation.of(model).paths(seeds, periods))
+        for step, lesson in enumerate(lessons):
             done, spent = step / len(seeds), (perf_counter() - began) / max(deadline - began, 1e-9)
             if spent > max(done, 0.5):  # the rate must have come down by the deadline
                 done, hurried = spent, True
             pace = min(1, (step + 1) / 20) * max(1 - done, 0)
-            trainer.step(path, pace, _TRAINING_ROUNDS if 1 - done < _TOLLED_SHARE else 1)
+            trainer.step(lesson, pace, _TRAINING_ROUNDS if 1 - done < _TOLLED_SHARE else 1)
             update(done * len(seeds))
             if done >= 1:
                 break

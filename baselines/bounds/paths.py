@@ -13,6 +13,7 @@ import numpy as np
 from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.simulator import Simulator
+from ...support.threads import in_order
 
 _SAMPLED_CELLS = 2**26  # values recorded at once
 _MOST_LANES = 128
@@ -105,5 +106,4 @@ def sample_paths(model: ItemModel, seeds: np.ndarray, periods: int) -> Iterator[
         for t in range(1, periods + 1):
             observations = simulator.work(idle).observations
             states[:, t] = observations if precision is np.float32 else simulator.states
-        for lane in states:
-            yield path_of(model, np.ascontiguousarray(lane.T), 0.0)
+        yield from in_order(lambda lane: path_of(model, np.ascontiguousarray(lane.T), 0.0), states)

@@ -110,6 +110,14 @@ class _MachineTrainer:
         )
 
 
+class Lesson(NamedTuple):
+    """A path, with all that training reads of it and that no weight changes."""
+
+    path: Any
+    reference: np.ndarray
+    given: list[tuple[np.ndarray, np.ndarray]]  # each machine's features and surprises
+
+
 class Trainer:
     """Stochastic gradient ascent on the bound itself, one sampled path a step."""
 
@@ -118,12 +126,14 @@ class Trainer:
         self._rng = np.random.default_rng(seed)
         self._machines: list[_MachineTrainer] = []
 
-    def step(self, path: Any, pace: float, rounds: int) -> None:
+    def lesson(self, path: Any) -> Lesson:
+        reference = Relaxation.of(self.model).reference(path)
+        return Lesson(path, reference, list(self._inputs.by_machine(path, reference)))
+
+    def step(self, lesson: Lesson, pace: float, rounds: int) -> None:
         """Learn from a path, with `rounds` of tolls, at a share `pace` of the learning rate."""
-        relaxation = Relaxation.of(self.model)
-        reference = relaxation.reference(path)
+        path, reference, given = lesson
         slope = np.empty_like(reference)
-        given = list(self._inputs.by_machine(path, reference))
         if not self._machines:
             self._machines = [
                 _MachineTrainer(self._inputs, own, map(len, inputs), self._rng)
@@ -135,7 +145,7 @@ class Trainer:
             slope[machine.own] = machine.slope(*given[index])
 
         side_by_side(charge, range(len(given)))
-        position, cost = relaxation.plan(path, slope, rounds)
+        position, cost = Relaxation.of(self.model).plan(path, slope, rounds)
 
         def learn(machine: _MachineTrainer) -> None:
             own = machine.own

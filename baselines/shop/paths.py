@@ -10,6 +10,7 @@ from ..bounds.paths import Events, Hindsight, Path, Relaxed
 from ..bounds.relaxation import item_tolls
 from ..bounds.surprises import heaviest_first
 from .assignment import Units, list_units, plan_machine, price_machine
+from .tolls import TollSearch
 
 Array = np.ndarray
 _CYCLES_AHEAD = 4  # of work, the most that the assignment builds ahead
@@ -81,7 +82,7 @@ class ShopHindsight(Hindsight):
         )
 
     def solve(self, events: Events, slope: Array, rounds: int) -> Relaxed:
-        """Raise the tolls by subgradient steps, and keep the best round."""
+        """Search for tolls, and keep the best round."""
         model, unreached = self.model, self.unreached_stock().astype(np.float32)[:, None]
         members, ceiling = list(heaviest_first(model).values()), events.ceiling - unreached
         machines = side_by_side(lambda own: (own, list_units(own, ceiling, events.due)), members)
@@ -89,23 +90,22 @@ class ShopHindsight(Hindsight):
         np.cumsum(slope[:, ::-1], axis=1, dtype=float, out=carried[:, ::-1])
         costs = model.weight.copy(), model.holding_cost.copy(), carried
         needs, capacity = model.needs.astype(np.float32), model.capacity.astype(np.float32)[:, None]
-        tolls = np.zeros((len(needs), slope.shape[1]), np.float32)
+        search = TollSearch((len(needs), slope.shape[1]), rounds, float(model.weight.mean()))
         toll, work, total_work = np.zeros((3, *slope.shape), np.float32)
-        best, best_tolls, best_values = -np.inf, tolls, ()
+        best, best_tolls, best_values = -np.inf, search.tolls, ()
 
         def plan(machine: tuple[Array, Units]) -> tuple[Array, float]:
             return plan_machine(*machine, costs, events.limit, toll, work)
 
-        # With more rounds, the steps can begin bolder and end finer.
-        steps = np.geomspace(0.08 * rounds**0.5, 0.3 / rounds, rounds) * model.weight.mean()
-        for done, step in enumerate(steps.astype(np.float32)):
+        for done in range(rounds):
+            if done:
+                search.step(needs @ work - capacity)
+                toll = item_tolls(model, search.tolls)
             values, totals = zip(*side_by_side(plan, machines), strict=True)
-            if (value := sum(totals) - (capacity * tolls).sum(dtype=float)) > best:
-                best, best_tolls, best_values = value, tolls, values
+            if (value := sum(totals) - (capacity * search.tolls).sum(dtype=float)) > best:
+                best, best_tolls, best_values = value, search.tolls, values
             if done >= rounds // 2:
                 total_work += work
-            tolls = np.maximum(tolls + step * (needs @ work - capacity), 0)
-            toll = item_tolls(model, tolls)
         prices = np.empty(slope.shape)
         side_by_side(
             lambda k: price_machine(*machines[k], costs, slope, best_values[k], prices),
