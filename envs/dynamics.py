@@ -36,22 +36,31 @@ _WIDE = 24  # items, from which a batch outgrows the cache
 
 
 @inlined
+def _set_flag(array: Array, row: int, e: int, chosen: Pack, flag: Pack) -> None:
+    """Set a row of 0s and 1s where `chosen`. A `where` would be a masked store, which is slow."""
+    old = load(array, row, e)
+    store(array, row, e, old + where(chosen, flag - old, 0.0))
+
+
+@inlined
 def _release(t: Tables, state: Array, cursor: Pack, active: Pack, e: int) -> None:
     n, m = len(t.items), len(t.machines)
     phase = where(active, load(state, 4 * n + m, e), -1.0)
     if some(phase == 0):
         for row in range(3 * n + m, 4 * n + m):
-            store(state, row, e, where(phase == 0, 0.0, load(state, row, e)))
+            _set_flag(state, row, e, phase == 0, 0.0)
+    now = state[4 * n + m, e]
+    in_step = not some(phase != now)  # as nearly always, and then one number tells what can come
     for i in range(n):
         item, channel = t.items[i], m + 3 * i
         order, due_in, released = n + m + i, 2 * n + m + i, 3 * n + m + i
         for k in range(item.release, item.release_end):
             period, hazard = t.outcomes[k].value, t.outcomes[k].hazard
-            if not some(phase == period):
+            if period != now if in_step else not some(phase == period):
                 continue
-            came = load(state, released, e)
-            fires = (phase == period) & (came == 0) & (uniform(cursor, channel) < hazard)
-            store(state, released, e, where(fires, 1.0, came))
+            chance = uniform(cursor, channel) if hazard < 1 else every(0.0)
+            fires = (phase == period) & (load(state, released, e) == 0) & (chance < hazard)
+            _set_flag(state, released, e, fires, 1.0)
             if t.rules[0].finite:  # an order book shows its jobs from the start
                 continue
             work = draw(t.outcomes, item.work, item.work_end, cursor, channel + 1)
@@ -67,10 +76,9 @@ def _reveal(
     """Step 2: draw this period's machine states and releases, in the lanes that are `active`."""
     n, cursor = len(t.items), load(streams, CURSOR, e)
     for j in range(len(t.machines)):
-        was_up = load(hidden, j, e)
-        up = is_up(t.machines, j, was_up, cursor, fresh)
-        store(hidden, j, e, where(active, up, was_up))
-        store(state, n + j, e, where(active, up, load(state, n + j, e)))
+        up = is_up(t.machines, j, load(hidden, j, e), cursor, fresh)
+        _set_flag(hidden, j, e, active, up)
+        _set_flag(state, n + j, e, active, up)
     if t.rules[0].orders:
         _release(t, state, cursor, active, e)
 

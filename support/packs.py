@@ -147,9 +147,25 @@ def where(_: Any, flags: Any, chosen: Any, otherwise: Any) -> Any:
 
 @_built_in
 def real(_: Any, bits: Any) -> Any:
-    """Convert whole numbers below ``2**63``."""
+    """Convert whole numbers below ``2**53``.
+
+    Few processors convert a vector of them, so each half is set into the digits of a power of two.
+    """
     result = _like(bits, types.float64)
-    return result(bits), lambda context, b, _, x: b.sitofp(x[0], context.get_value_type(result))
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given, reals = values[0], context.get_value_type(result)
+        if result != _REALS:
+            return builder.sitofp(given, reals)
+        high = builder.lshr(given, given.type([32] * WIDTH))
+        low = builder.and_(given, given.type([2**32 - 1] * WIDTH))
+        high, low = (
+            builder.bitcast(builder.or_(half, given.type([1023 + power << 52] * WIDTH)), reals)
+            for half, power in ((high, 84), (low, 52))
+        )
+        return builder.fadd(builder.fsub(high, reals([2.0**84 + 2.0**52] * WIDTH)), low)
+
+    return result(bits), code
 
 
 @_built_in
@@ -243,14 +259,24 @@ def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
 
 
 def transposing(rows: int, limit: float, whole: bool = False) -> Any:
-    """Make ``copy(source, row, column, target)``, for a number of rows that is a power of two.
+    """Make ``copy(source, row, column, target)``, for 2, 4 or 8 rows.
 
     It writes those rows' packs to ``target[column:, row:]`` as float32 within ±`limit`. If
     they are the `whole` source, the target's rows adjoin and take fewer stores.
     """
-    length = WIDTH if whole else rows
-    singles, piece = (ir.VectorType(ir.FloatType(), count) for count in (WIDTH, length))
-    zips = [[k // 2 + k % 2 * WIDTH + half for k in range(WIDTH)] for half in (0, WIDTH // 2)]
+    singles, group = ir.VectorType(ir.FloatType(), WIDTH), min(rows, 4)
+    # Shuffles are cheapest within runs of four places, so up to four rows are turned together.
+    run = WIDTH if whole else 4
+    zips = [
+        [k // run * run + k % run // 2 + k % 2 * WIDTH + half for k in range(WIDTH)]
+        for half in (0, run // 2)
+    ]
+
+    def turned(builder: Any, packs: list) -> list:
+        for _ in range(group.bit_length() - 1):  # so many perfect shuffles make a transposition
+            pairs = zip(packs[: group // 2], packs[group // 2 :], strict=True)
+            packs = [_shuffle(builder, *pair, order) for pair in pairs for order in zips]
+        return packs
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (source, row, column, target), kinds = values, signature.args
@@ -261,14 +287,15 @@ def transposing(rows: int, limit: float, whole: bool = False) -> Any:
             pack = builder.fptrunc(pack, singles)
             pack = _choosing(">")(builder, pack, singles([-limit] * WIDTH))
             packs.append(_choosing("<")(builder, pack, singles([limit] * WIDTH)))
-        for _ in range(rows.bit_length() - 1):  # so many perfect shuffles make a transposition
-            pairs = zip(packs[: rows // 2], packs[rows // 2 :], strict=True)
-            packs = [_shuffle(builder, *pair, order) for pair in pairs for order in zips]
-        for k in range(0, WIDTH, length // rows):
-            which, first = divmod(k * rows, WIDTH)
+        upper = turned(builder, packs[:group])
+        lower = turned(builder, packs[group:]) if rows > group else upper
+        for k in range(0, WIDTH, WIDTH // rows if whole else 1):
+            which, first = divmod(k % run * group, run)
+            places = [k // run * run + first + j for j in range(WIDTH if whole else group)]
+            places += [place + WIDTH for place in places] * (rows > group)
+            part = _shuffle(builder, upper[which], lower[which], places)
             at = target, builder.add(column, column.type(k)), row
-            part = _shuffle(builder, packs[which], packs[which], list(range(first, first + length)))
-            place = _address(context, builder, (kinds[3], *kinds[1:3]), at, piece)
+            place = _address(context, builder, (kinds[3], *kinds[1:3]), at, part.type)
             builder.store(part, place, align=4)
 
     def copy(_: Any, source: Any, row: Any, column: Any, target: Any) -> Any:
