@@ -8,7 +8,7 @@ cost above the optimum, whatever the slack.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from .verdict import Accounts, Decision, Evidence, Thresholds, decide
 from .way_back import WayBack
 
 _LONGEST_TRANSIENT = 4  # times the usual one
+_KEPT_VALUES = 2**21  # of the states of a turnpike's run
 
 
 class Paired(NamedTuple):
@@ -47,6 +48,19 @@ class Paired(NamedTuple):
     apart: np.ndarray  # whether the positions differ
 
 
+def _play_turnpike(
+    model: Model, seed: int, episodes: int, periods: int, beside: int
+) -> Iterator[Stretch]:
+    simulator = begin(model, seed, episodes, turnpike_start(model)[None])
+    return play(solve_optimum(model).policy, simulator, periods, beside)
+
+
+@lru_cache(maxsize=1)
+def _kept_turnpike(*run: Any) -> list[Stretch]:
+    """Policies that are compared meet the same events, and so the same turnpike."""
+    return list(_play_turnpike(*run))
+
+
 def trace(
     policy: Policy, positions: np.ndarray, episodes: int, periods: int, seed: int, skip: int = 0
 ) -> Iterator[Paired]:
@@ -56,11 +70,12 @@ def trace(
     """
     model = policy.model
     own, rows = begin(model, seed, episodes, positions), len(positions)
-    turnpike = begin(model, seed, episodes, turnpike_start(model)[None])
-    tracker, optimal = PriceTracker.of(model, own.size), solve_optimum(model).policy
-    for run, once in zip(
-        play(policy, own, periods), play(optimal, turnpike, periods, own.size), strict=True
-    ):
+    small = episodes * periods * model.n_fields <= _KEPT_VALUES
+    turnpike = (_kept_turnpike if small else _play_turnpike)(
+        model, seed, episodes, periods, own.size
+    )
+    tracker = PriceTracker.of(model, own.size)
+    for run, once in zip(play(policy, own, periods), turnpike, strict=True):
         beside = Stretch._make([once.first, *(np.hstack([field] * rows) for field in once[1:])])
         followed = tracker.follow(run)
         loss = np.zeros((*run.cost.shape, Accounts.of(model).count()))

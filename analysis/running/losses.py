@@ -4,6 +4,7 @@ A state's *regret* is what its action costs in the long run, against the optimal
 regrets, weighted by how often the states are visited, sum to the policy's excess cost.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ...envs.model import Model
 from ...envs.picture import Picture
 
 ROWS = 10
+_CANDIDATES = 5  # states that are worded for each row
 
 
 class Visits(NamedTuple):
@@ -82,8 +84,11 @@ def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) ->
 
 
 def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
-    """Rank states by their loss per period. Fractional positions are grouped by rounding."""
-    rows = []
+    """Rank states by their loss per period. Fractional positions are grouped by rounding.
+
+    So are states that differ only in what no longer matters, such as the size of a finished order.
+    """
+    found: dict[tuple, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for part, states, work, chance in visits:
         solution = optimum.solutions[part]
         model = optimum.model.parts[part].model
@@ -94,19 +99,15 @@ def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
         fingerprint = rounded.astype(np.int64) @ mix
         _, example, group = np.unique(fingerprint, return_index=True, return_inverse=True)
         totals, frequency = np.bincount(group, loss), np.bincount(group, chance)
-        for worst in np.argsort(-totals)[:ROWS]:
+        for worst in np.argsort(-totals)[: _CANDIDATES * ROWS]:
             if totals[worst] > 1e-7 * cost_size(optimum.cost, model):
                 members, state = group == worst, rounded[example[worst]]
                 mean_work = chance[members] @ work[members] / frequency[worst]
                 best = model.perform(state[None], solution.work(state[None]))[0][0]
-                share, lost = float(frequency[worst]), float(totals[worst])
-                row = Loss(
-                    state=words.state(state),
-                    action=words.work(mean_work),
-                    optimal_action=words.work(best),
-                    frequency=share,
-                    regret=lost / share,
-                    loss=lost,
-                )
-                rows.append(row)
+                said = part, words.state(state), words.work(mean_work), words.work(best)
+                found[said] += frequency[worst], totals[worst]
+    rows = []
+    for (_, state, action, best), sums in found.items():
+        share, lost = sums.tolist()
+        rows.append(Loss(state, action, best, frequency=share, regret=lost / share, loss=lost))
     return sorted(rows, key=lambda row: -row.loss)[:ROWS]

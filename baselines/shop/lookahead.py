@@ -101,12 +101,13 @@ def check_limits(model: ShopModel, futures: int = FUTURES) -> None:
 def _planners(model: ShopModel, futures: int) -> list[_ByCuts | _InHindsight]:
     """Policies of one shop share these, and so the decisions that were made."""
     check_load(model)
-    return [
-        _ByCuts(part.model, futures)
-        if ShopStages(part.model).stages()
-        else _InHindsight(part.model, futures, _REMEMBERED // len(model.parts))
-        for part in model.parts
-    ]
+
+    def planner(part: ShopModel) -> _ByCuts | _InHindsight:
+        if ShopStages(part).stages():
+            return _ByCuts(part, futures)
+        return _InHindsight(part, futures, _REMEMBERED // len(model.parts))
+
+    return side_by_side(planner, [part.model for part in model.parts])
 
 
 class LookaheadPolicy(Policy):

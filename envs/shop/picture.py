@@ -23,6 +23,8 @@ class ShopPicture(Picture):
             late, left = max(-state[i], 0), state[model.order_work][i] - max(state[i], 0)
             facts = [f"{late:g} late"] * int(late > 0) + [f"{-left:g} ahead"] * int(left < 0)
             facts += [f"{left:g} due in {state[model.due_in][i]:g}"] * int(left > 0)
+            may_have_come = model.law(i, "release")[0].min() <= state[model.phase]
+            facts += ["not yet released"] * int(may_have_come and not state[model.released][i])
             words += [f"{name} {' and '.join(facts)}"] * bool(facts)
         return f"period {state[model.phase]:g}: {listed(words, ', ', most) or 'no open work'}"
 

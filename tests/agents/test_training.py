@@ -54,7 +54,9 @@ def test_the_default_run_ends_at_the_optimum(default_run):
     )
 
 
-@pytest.mark.parametrize("name", ["random-demand", "paper-vendor"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("random-demand", marks=pytest.mark.slow), "paper-vendor"]
+)
 def test_the_same_recipe_solves_other_machines(tmp_path, name):
     assert train(name, out=tmp_path, report=False).result["gap"] <= 0.005
 

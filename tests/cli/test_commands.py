@@ -19,8 +19,9 @@ def test_solve(turnpike):
 
 def test_solve_bounds_a_large_shop_within_a_time_limit(turnpike):
     solved = turnpike("solve", "plant", "--time-limit", 10, "--json")
-    assert solved["exact"] is False and solved["policy"] == "pretrained"
-    assert 0 <= solved["lower_bound"] < solved["ci95"][1] < 20
+    assert solved["exact"] is False and solved["confidence"] == 0.99
+    # Which policy is found in the time depends on the computer. The best known costs 12.2.
+    assert 0 <= solved["lower_bound"] < 12.2 and 12 < solved["ci95"][1] < 20
 
 
 def test_evaluate_and_facet(turnpike):
@@ -110,7 +111,7 @@ def test_train_takes_settings_from_a_file_and_the_command_line(turnpike):
         "--json",
     )
     assert (result["steps"], result["seed"], result["folder"]) == (
-        8 * 64 * 16,
+        2 * 9 * 64 * 8,  # rounds, rollouts, environments and periods
         3,
         "runs/paper-ppo-3",
     )

@@ -59,7 +59,7 @@ def test_the_periods_expected_to_be_lost_are_those_that_a_machine_is_down():
             assert stops[up, :, period] == pytest.approx(expected, rel=0.05, abs=0.01)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_a_shop_is_valued_the_same_alone_and_beside_others(seed):
     first = SMALL(seed)

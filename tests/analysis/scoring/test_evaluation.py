@@ -191,3 +191,10 @@ def test_the_optimal_policy_has_no_gap_even_if_its_chain_is_too_large(monkeypatc
     result = tg.evaluate("optimal", "two-items")
     assert result.exact and result.gap == 0 and result.average_cost == pytest.approx(0.07341562)
     assert tg.check_facet("optimal", "two-items").converged
+
+
+@pytest.mark.parametrize("instance", ["three-items", "crew"])
+def test_no_two_costly_states_are_worded_alike(instance):
+    for rule in ("edd", "weight"):
+        states = [loss.state for loss in evaluate(rule, instance).losses]
+        assert len(states) == len(set(states)) == 10
