@@ -85,8 +85,8 @@ def test_the_recipes_for_other_libraries_run_from_a_wheel(tmp_path):
     ],
 )
 def test_the_single_file_ppo_ends_in_a_score_and_a_verdict(family, instance, monkeypatch, capsys):
-    options = f"--env-id Turnpike/{family}-v0 --instance {instance} --total-timesteps 4096"
-    monkeypatch.setattr(sys, "argv", ["ppo.py", *options.split(), "--eval-periods", "8000"])
+    options = f"--env-id Turnpike/{family}-v0 --instance {instance} --total-timesteps 30000"
+    monkeypatch.setattr(sys, "argv", ["ppo.py", *options.split()])
     runpy.run_path(str(ROOT / "docs/examples/ppo.py"), run_name="__main__")
     assert re.search(
         r"^cost .* through .*NormalizeObs.*\n.*(converged|inconclusive)",

@@ -22,10 +22,19 @@ _EPISODES, _SEED, _LONGEST = 32, 28, 1_500
 _LEAST_GAIN, _MOST_LOSS = 0.02, 0.001  # on the way back, and in the long run
 
 
-def _within(model: NetworkModel, decide: Decide, reach: float) -> Decide:
-    """Scale all backlogs and queues by one factor, so that the longest stays the longest."""
+def _reaches(model: NetworkModel) -> list[np.ndarray]:
+    """Return the depths to try, by position. They are signed, and 0 leaves a position as it is."""
     far = model.far_starts()["backlog"]
-    side, limit = np.sign(far), np.ceil(reach * np.abs(far)).clip(1)
+    shapes = [far]
+    between = (far == 0) & (np.arange(len(far)) < model.n_stocks)
+    if far.max() > 0 and between.any():  # work that arrives may pile up at a later stage too
+        shapes.append(np.where(between, far.max(), far))
+    return [np.sign(x) * np.ceil(share * np.abs(x)) for x in shapes for share in _REACHES]
+
+
+def _within(model: NetworkModel, decide: Decide, reach: np.ndarray) -> Decide:
+    """Scale all backlogs and queues by one factor, so that the longest stays the longest."""
+    side, limit = np.sign(reach), np.abs(reach).clip(1)
 
     def scaled(states: np.ndarray) -> np.ndarray:
         depth = (states[:, model.position] * side).clip(0)
@@ -46,13 +55,13 @@ def _total_cost(model: NetworkModel, decide: Decide, start: np.ndarray, periods:
     return float(sum(simulator.work(decide(simulator.states)).cost.mean() for _ in range(periods)))
 
 
-def _best_reach(model: NetworkModel, decide: Decide) -> float:
+def _best_reach(model: NetworkModel, decide: Decide) -> np.ndarray:
     start = model.disturbed(_TIMES_AS_FAR)["backlog"].clip(model.lowest, model.highest)
     if not start.any():
-        return np.inf
+        return start
     periods = int(min(2 * settling_time(model, -start) + 100, _LONGEST))
-    best, least, usual = np.inf, _total_cost(model, decide, start, periods), None
-    for reach in _REACHES:
+    best, least, usual = 0 * start, _total_cost(model, decide, start, periods), None
+    for reach in _reaches(model):
         rival = _within(model, decide, reach)
         cost = _total_cost(model, rival, start, periods)
         if cost < least - _LEAST_GAIN * abs(least):
@@ -69,6 +78,5 @@ def with_best_reach(model: NetworkModel, decide: Decide, name: str) -> Decide:
     """
     entry = CacheEntry(model, "rule", "reach", name)
     if (kept := entry.read()) is None:
-        entry.write(kept := {"reach": np.array(_best_reach(model, decide))})
-    reach = float(kept["reach"])
-    return decide if reach == np.inf else _within(model, decide, reach)
+        entry.write(kept := {"reach": _best_reach(model, decide)})
+    return _within(model, decide, kept["reach"]) if kept["reach"].any() else decide

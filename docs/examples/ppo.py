@@ -33,7 +33,6 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--gae-lambda", type=float, default=0.8)
     parser.add_argument("--clip-coef", type=float, default=0.2)
     parser.add_argument("--ent-coef", type=float, default=0.01)
-    parser.add_argument("--eval-periods", type=int, help="by default, what takes half a minute")
     return parser.parse_args()
 
 
@@ -153,8 +152,7 @@ def main() -> None:
     while not isinstance(layer, gym.wrappers.NormalizeObservation):
         layer = layer.env
     layer.update_running_mean = False
-    result = tg.evaluate(agent.act, env, periods=args.eval_periods)
-    check = tg.check_facet(agent.act, env, periods=args.eval_periods)
+    result, check = tg.evaluate(agent.act, env), tg.check_facet(agent.act, env)
     print(f"cost {result.average_cost:.4f}, gap {result.gap}: {result.method}")
     print(f"{check.verdict}: {check.note}")
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import turnpike_gym as tg
+from turnpike_gym.analysis.network.generators import random_network
 from turnpike_gym.baselines.network.reach import with_best_reach
 
 SOLD = {"holding_cost": 1, "backorder_cost": 11.53764254576215}
@@ -56,3 +57,14 @@ def test_a_sound_rule_is_left_as_it_is():
 def test_lookahead_keeps_making_both_parts_of_an_assembly():
     result = tg.evaluate("lookahead", ASSEMBLY)
     assert result.stable and result.average_cost == pytest.approx(3.20617, rel=0.002)
+
+
+def test_a_queue_between_stages_is_not_left_standing():
+    model = tg.load_model(random_network(506))  # a re-entrant line
+
+    def stalls(states):
+        return 1.0 * (states[:, :3] > 0) * (states[:, [1]] < [np.inf, 12, np.inf])
+
+    state = np.zeros((1, model.n_fields))
+    state[0, 1] = 22
+    assert with_best_reach(model, stalls, "stalls")(state).tolist() == [[0, 1, 0]]
