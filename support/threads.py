@@ -5,9 +5,12 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from . import deadline
 
@@ -39,6 +42,16 @@ def _helpers(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST - 1)
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def own_threads() -> AbstractContextManager:
+    """Hold BLAS to one thread, since its others would spin on the cores that our pieces need."""
+    return nullcontext() if _threads() == 1 else _libraries().limit(limits=1, user_api="blas")
+
+
 def side_by_side(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
     """Return the results in order. An error or Ctrl-C stops the rest, as a deadline would."""
     if (threads := min(len(pieces), _threads())) <= 1:
@@ -59,7 +72,7 @@ def side_by_side(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -
         except BaseException as error:
             stop(error)
 
-    with deadline.within(None) as shared:
+    with deadline.within(None) as shared, own_threads():
         pool = _helpers(os.getpid())
         helpers = [pool.submit(copy_context().run, take_pieces) for _ in range(threads - 1)]
         try:

@@ -18,7 +18,7 @@ from ...envs.model import Model, load_model
 from ...envs.simulator import stream_seeds
 from ...support.errors import InputError, TooLargeError
 from ...support.progress import task
-from ...support.threads import in_order, side_by_side
+from ...support.threads import in_order, own_threads, side_by_side
 from ..cuts.decomposition import search_cuts
 from ..cuts.stages import Stages
 from ..load import check_load
@@ -94,7 +94,7 @@ def _train(
 ) -> tuple[Penalty, bool]:
     """Return the penalty, and whether the deadline left its training alone."""
     trainer, began, hurried = Trainer(model, seed), perf_counter(), False
-    with task("Training the bound's penalty", len(seeds)) as update:
+    with task("Training the bound's penalty", len(seeds)) as update, own_threads():
         lessons = in_order(trainer.lesson, Relaxation.of(model).paths(seeds, periods))
         for step, lesson in enumerate(lessons):
             done, spent = step / len(seeds), (perf_counter() - began) / max(deadline - began, 1e-9)
