@@ -38,7 +38,6 @@ nav:
       - guides/own-policy.md
       - guides/training.md
       - guides/comparing.md
-      - guides/benchmarks.md
       - guides/other-libraries.md
       - guides/planners.md
       - Order books: guides/order-books.md
@@ -59,14 +58,12 @@ nav:
       - theory/networks.md
   - Results:
       - results/policies.md
-      - results/networks.md
-      - results/lookahead.md
-      - results/verdicts.md
       - results/agents.md
       - results/suites.md
-      - results/speed.md
+      - results/networks.md
       - results/bounds.md
       - results/order-books.md
+      - results/speed.md
   - Reference:
       - reference/commands.md
       - reference/files.md

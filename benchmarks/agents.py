@@ -15,14 +15,16 @@ import statistics
 from pathlib import Path
 
 import numpy as np
+from printing import marked, print_grid, print_table
 
-from turnpike_gym import generate_shop, load_instance
+from turnpike_gym import InputError, generate_shop, load_instance
+from turnpike_gym.agents.recipes import recipe
 from turnpike_gym.agents.sweeps import run_sweep
-from turnpike_gym.analysis.reports.wording import gap_from, percent
+from turnpike_gym.analysis.reports.wording import gap_from
+from turnpike_gym.baselines.exact.optimum import try_optimum
 from turnpike_gym.cli.common import working
 from turnpike_gym.cli.sweep import read_seeds
 from turnpike_gym.envs.model import Model, load_model
-from turnpike_gym.support.text_table import Table
 
 
 def generated_machine(seed: int) -> dict[str, object]:
@@ -62,9 +64,40 @@ def generated() -> dict[str, Model]:
     return {name: load_model(instance) for name, instance in named.items()}
 
 
-def median_gap(runs: list[dict]) -> str:
-    median = statistics.median(run["gap"] if run["stable"] else np.inf for run in runs)
-    return percent(median) if np.isfinite(median) else "unstable"
+def gap_of(run: dict) -> str:
+    if not run["stable"]:
+        return "unstable"
+    kind = "lower bound" if run["too_large"] else "optimum"
+    return marked(gap_from(kind, run["gap"], run["gap_ci95"]), run["converged"])
+
+
+def seconds_of(runs: list[dict]) -> str:
+    return f"{statistics.median(run['cpu_seconds'] for run in runs):.0f}"
+
+
+def offered(algorithm: str, model: Model) -> bool:
+    try:
+        recipe(algorithm, model)
+    except InputError:
+        return False
+    return True
+
+
+def trained(
+    algorithm: str, models: dict[str, Model], seeds: list[int], given: argparse.Namespace
+) -> dict[str, list[dict]]:
+    """Return the runs on each instance for which the algorithm is offered."""
+    keys = {re.sub("[,=]", "-", name): name for name in models if offered(algorithm, models[name])}
+    chosen = {key: models[name] for key, name in keys.items()}
+    with working():
+        summary = run_sweep(chosen, [algorithm], seeds, given.out, None, given.jobs)
+    runs: dict[str, list[dict]] = {}
+    for run in summary["runs"]:
+        if run["error"]:
+            raise SystemExit(f"{run['instance']}, seed {run['seed']}: {run['error']}")
+        run["too_large"] = try_optimum(chosen[run["instance"]]) is None
+        runs.setdefault(keys[run["instance"]], []).append(run)
+    return runs
 
 
 def main() -> None:
@@ -82,32 +115,23 @@ def main() -> None:
         if name == "generated":
             models |= generated()
         else:
-            models[re.sub("[,=]", "-", name)] = load_model(load_instance(preset, **fields))
+            models[name] = load_model(load_instance(preset, **fields))
     seeds = read_seeds(given.seeds)
-    with working():
-        summary = run_sweep(models, given.algorithms.split(","), seeds, given.out, None, given.jobs)
-    groups: dict[tuple[str, str], list[dict]] = {}
-    for run in summary["runs"]:
-        if run["error"]:
-            raise SystemExit(f"{run['instance']}, seed {run['seed']}: {run['error']}")
-        groups.setdefault((run["algorithm"], run["instance"]), []).append(run)
-    header = ["learner", "instance", *(f"seed {s}" for s in seeds), "median", "converged", "CPU s"]
+    found = {name: trained(name, models, seeds, given) for name in given.algorithms.split(",")}
+    if len(seeds) == 1:
+        columns = {
+            f"`{algorithm}`": {f"`{x}`": gap_of(*own[x]) if x in own else "refused" for x in models}
+            | {"CPU s": seconds_of([run for runs in own.values() for run in runs])}
+            for algorithm, own in found.items()
+        }
+        print_grid("instance", columns)
+        return
     rows = [
-        [
-            *key,
-            *(
-                gap_from(run["reference_kind"], run["gap"], run["gap_ci95"])
-                if run["stable"]
-                else "unstable"
-                for run in runs
-            ),
-            median_gap(runs),
-            f"{sum(run['converged'] is True for run in runs)} of {len(runs)}",
-            f"{statistics.median(run['cpu_seconds'] for run in runs):.0f}",
-        ]
-        for key, runs in groups.items()
+        [f"`{algorithm}`", f"`{name}`", *map(gap_of, runs), seconds_of(runs)]
+        for algorithm, own in found.items()
+        for name, runs in own.items()
     ]
-    print(Table(header, rows).markdown())
+    print_table(["learner", "instance", *(f"seed {seed}" for seed in seeds), "CPU s"], rows)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from functools import partial
 from time import process_time
 
 import numpy as np
+from printing import print_grid
 
 from turnpike_gym import load_policy
 from turnpike_gym.baselines.bounds import lower_bound
@@ -86,12 +87,13 @@ def main() -> None:
         "one window in hindsight": one_window,
         "lower bound": partial(bound, None if parser.parse_args().full else 30),
     }
-    print("| shop | what | result | peak memory |\n| --- | --- | --- | --- |")
+    columns: dict[str, dict[str, str]] = {shop: {} for shop in SHOPS}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for shop in SHOPS:
+        for shop, column in columns.items():
             for name, job in jobs.items():
                 result, memory = pool.apply(measure, (job, shop))
-                print(f"| {shop} | {name} | {result} | {memory:.2f} GB |", flush=True)
+                column[name] = f"{result}; {memory:.1f} GB"
+    print_grid("", columns)
 
 
 if __name__ == "__main__":

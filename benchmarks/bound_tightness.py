@@ -6,19 +6,20 @@ python benchmarks/bound_tightness.py [presets | generated | plant] [--effort E]
 import argparse
 import itertools
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
+from printing import print_table
 from random_instances import KINDS, random_instance
 
+from turnpike_gym import solve
 from turnpike_gym.baselines.bounds import Bound, lower_bound
 from turnpike_gym.baselines.bounds.estimate import ROUNDS
 from turnpike_gym.baselines.bounds.paths import sample_paths
 from turnpike_gym.baselines.exact.optimum import solve_optimum, try_optimum
 from turnpike_gym.envs.model import Model, load_model
 from turnpike_gym.envs.simulator import stream_seeds
-from turnpike_gym.support.text_table import Table
 
 PRESETS = "paper", "paper-vendor", "random-demand", "two-items", "three-items", "crew", "line"
 
@@ -26,20 +27,19 @@ PRESETS = "paper", "paper-vendor", "random-demand", "two-items", "three-items", 
 def generated(effort: float) -> None:
     """Hold the bound against the optimum on instances of every kind, each with its own seed."""
     drawn = ((seed, *random_instance(seed)) for seed in itertools.count(4000))
-    shares, above = defaultdict(list), 0
+    shares, above = defaultdict(list), Counter()
     for seed, kind, model in itertools.islice((x for x in drawn if try_optimum(x[2])), 100):
         optimum, bound = solve_optimum(model), lower_bound(model, seed=seed, effort=effort)
-        above += bound.value > optimum.cost + optimum.error + 1e-12
         print(seed, kind, optimum.cost, bound.figures(), file=sys.stderr, flush=True)
         for name in (kind, "all"):
+            above[name] += bound.value > optimum.cost + optimum.error + 1e-12
             shares[name].append(bound.value / optimum.cost if optimum.cost > 1e-6 else np.nan)
     rows = [
-        [kind, str(len(shares[kind]))]
+        [kind, len(shares[kind]), above[kind]]
         + [f"{figure(shares[kind]):.2%}" for figure in (np.nanmin, np.nanmedian, np.nanmax)]
         for kind in (*KINDS, "all")
     ]
-    print(Table(["kind", "instances", "least", "median", "most"], rows).markdown())
-    print(f"\nBounds above the optimum: {above}")
+    print_table(["kind", "instances", "above the optimum", "least", "median", "most"], rows)
 
 
 def ingredients(model: Model, bound: Bound, windows: int = 6) -> list[float]:
@@ -59,23 +59,26 @@ def main() -> None:
     shops, effort = vars(parser.parse_args()).values()
     if shops == "plant":
         bound = lower_bound(model := load_model("plant"), effort=effort)
-        names = "perfect information, crew free", "perfect information", "with the penalty"
-        print("| estimate | cost per period |\n| --- | --- |")
-        for name, value in zip(names, [*ingredients(model, bound), bound.sampled], strict=True):
-            print(f"| {name} | {value:.3f} |")
-        print(f"\n{bound}")
+        free, tolled = ingredients(model, bound)
+        rows = {
+            "perfect information, with the crew free": free,
+            "perfect information": tolled,
+            f"with the learned penalty (standard error {bound.standard_error:.3f})": bound.sampled,
+            "the same, at 99% confidence": bound.value,
+        }
+        print_table(["lower bound", "cost per period"], ((x, f"{rows[x]:.2f}") for x in rows))
         return
     if shops == "generated":
         generated(effort)
         return
-    print("| preset | perfect information | with the penalty | cuts | bound | seconds |")
-    print("| --- |" + " --- |" * 5)
+    rows = []
     for name in PRESETS:
         model = load_model(name)
         optimum, bound = solve_optimum(model).cost, lower_bound(model, effort=effort)
-        values = ingredients(model, bound)[1], bound.sampled, bound.proven, bound.value
-        cells = " | ".join(f"{value / optimum:.1%}" for value in values)
-        print(f"| `{name}` | {cells} | {bound.seconds:.0f} |", flush=True)
+        values = bound.proven, ingredients(model, bound)[1], bound.sampled
+        prices = f"{solve(model).lower_bound / optimum:.3%}"
+        rows.append([f"`{name}`", prices, *(f"{value / optimum:.1%}" for value in values)])
+    print_table(["preset", "by prices", "by cuts", "perfect information", "with the penalty"], rows)
 
 
 if __name__ == "__main__":

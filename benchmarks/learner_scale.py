@@ -75,7 +75,7 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rows = pool.starmap(measure, jobs, chunksize=1)
     header = ["shop", "weights", "training, CPU s", "peak MB", "µs a decision"]
-    print(Table([*header, "saved on ATC", "saved by `pretrained`"], rows).markdown())
+    print(Table([*header, "saved on ATC", "saved by pretrained"], rows).markdown())
 
 
 if __name__ == "__main__":

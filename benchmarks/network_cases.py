@@ -9,6 +9,15 @@ import numpy as np
 from turnpike_gym import load_instance
 
 Network = dict[str, Any]
+# Their optimum and the cost of their PPO, by the arrival rate and the second station's rate.
+DAI_AND_GLUZMAN = {
+    "criss-cross-0.3-1.5": ("0.671", "0.671"),
+    "criss-cross-0.3-1": ("0.843", "0.844"),
+    "criss-cross-0.6-1.5": ("2.084", "2.084"),
+    "criss-cross-0.6-1": ("2.829", "2.833"),
+    "criss-cross-0.9-1.5": ("9.970", "10.014"),
+    "criss-cross-0.9-1": ("15.228", "16.513"),
+}
 
 
 def _preset(name: str) -> Network:

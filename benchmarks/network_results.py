@@ -2,7 +2,7 @@
 
 Run `python benchmarks/network_results.py` with one of:
 
-    best [CASE ...]    every seed's gap on the published test beds
+    best [WORD]        every seed's gap on the published test beds, or on those with the word
     random [SEED ...]  networks that nothing was tuned on
     bounds             each kind of lower bound, where the optimum is known
     harsh              the proven gap on a harder form of `factory`
@@ -17,7 +17,8 @@ from timing import measure  # isort: skip
 
 import gymnasium as gym
 import numpy as np
-from network_cases import factory, harsh_factory, published
+from network_cases import DAI_AND_GLUZMAN, factory, harsh_factory, published
+from printing import print_table
 
 import turnpike_gym as tg
 from turnpike_gym.agents.recipes import learner_class, recipe
@@ -29,15 +30,6 @@ from turnpike_gym.baselines.exact.optimum import try_optimum
 from turnpike_gym.baselines.network.rules import FAMILIES
 from turnpike_gym.baselines.registry import Baselines
 from turnpike_gym.envs.model import Model
-
-
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def header(*titles: str) -> None:
-    row(*titles)
-    row(*["---"] * len(titles))
 
 
 def learned(model: Model, seed: int, **changes: float) -> tuple[tg.Policy, float]:
@@ -56,49 +48,60 @@ def gap(policy: object, model: Model) -> str:
     return f"{result.gap:.3%}" if result.exact else percent(result.gap, result.gap_ci95)
 
 
-def best(*names: str) -> None:
-    header("case", "optimum", *(f"seed {seed}" for seed in range(5)), "CPU s")
-    for name in names or published():
-        model = tg.load_model(published()[name])
-        policies, seconds = zip(*(learned(model, seed) for seed in range(5)), strict=True)
-        gaps = [gap(policy, model) for policy in policies]
-        row(name, f"{try_optimum(model).cost:.6g}", *gaps, f"{max(seconds):.0f}")
+def seeds_row(name: str) -> list[str]:
+    model = tg.load_model(published()[name])
+    policies, seconds = zip(*(learned(model, seed) for seed in range(5)), strict=True)
+    gaps = [gap(policy, model) for policy in policies]
+    return [name, f"{try_optimum(model).cost:.6g}", *gaps, f"{max(seconds):.0f}"]
+
+
+def best(word: str = "") -> None:
+    rows = [seeds_row(name) for name in published() if word in name]
+    header = ["case", "optimum", *(f"seed {seed}" for seed in range(5)), "CPU s"]
+    if all(row[0] in DAI_AND_GLUZMAN for row in rows):
+        header[2:2] = "theirs", "their PPO"
+        for row in rows:
+            row[2:2] = DAI_AND_GLUZMAN[row[0]]
+    print_table(header, rows)
+
+
+def random_row(seed: int) -> tuple[object, ...]:
+    kind, network = SHAPES[seed % len(SHAPES)], random_network(seed)
+    solved = tg.solve(model := tg.load_model(network))
+    rules = set(Baselines.of(model).names()) & set(FAMILIES)
+    rule = min(rules, key=lambda name: (tg.evaluate(name, model).average_cost, name))
+    missed = (solved.average_cost - solved.lower_bound) / abs(solved.average_cost)
+    verdict = tg.check_facet("optimal", model, periods=100_000).verdict
+    gaps = (gap(policy, model) for policy in (rule, "lookahead", learned(model, 0)[0]))
+    return seed, kind, f"{solved.average_cost:.5g}", f"{missed:.2%}", verdict, *gaps
 
 
 def random(*seeds: str) -> None:
-    header(
-        "seed", "kind", "optimum", "prices miss", "`optimal`", "best rule", "`lookahead`", "`best`"
-    )
-    for seed in map(int, seeds or range(600, 612)):
-        kind, network = SHAPES[seed % len(SHAPES)], random_network(seed)
-        solved = tg.solve(model := tg.load_model(network))
-        rules = set(Baselines.of(model).names()) & set(FAMILIES)
-        rule = min(rules, key=lambda name: (tg.evaluate(name, model).average_cost, name))
-        missed = (solved.average_cost - solved.lower_bound) / abs(solved.average_cost)
-        verdict = tg.check_facet("optimal", model, periods=100_000).verdict
-        gaps = (gap(policy, model) for policy in (rule, "lookahead", learned(model, 0)[0]))
-        row(seed, kind, f"{solved.average_cost:.5g}", f"{missed:.2%}", verdict, *gaps)
+    gaps = "best rule", "`lookahead`", "`best`"
+    header = "seed", "kind", "optimum", "prices miss", "`optimal`", *gaps
+    print_table(header, (random_row(int(seed)) for seed in seeds or range(600, 612)))
 
 
 def bounds() -> None:
-    header("preset", "optimum", "by prices", "by cuts", "in hindsight, with the penalty")
+    rows = []
     for name in ("tandem", "criss-cross", "lost-sales", "dual-sourcing"):
         solved, bound = tg.solve(name), tg.lower_bound(name, effort=0.3)
         shares = np.array([solved.lower_bound, bound.proven, bound.sampled]) / solved.average_cost
-        row(f"`{name}`", f"{solved.average_cost:.7g}", *(f"{share:.2%}" for share in shares))
+        rows.append([f"`{name}`", *(f"{share:.2%}" for share in shares)])
+    print_table(["preset", "by prices", "by cuts", "in hindsight, with the penalty"], rows)
 
 
 def harsh() -> None:
     model = tg.load_model(harsh_factory())
-    bound = tg.lower_bound(model)
-    header("policy", "cost", "bound", "proven gap")
+    bound, rows = tg.lower_bound(model), []
     for name, policy in (
         ("best", learned(model, 0)[0]),
         ("priority", tg.load_policy("priority", model)),
     ):
         result, _ = BoundReference(model, bound).against_bound(Request(policy, 0))
         cost = number(result.average_cost, result.ci95)
-        row(name, cost, f"{bound.value:.4g}", f"{result.gap_ci95[1]:.1%}")
+        rows.append([name, cost, f"{bound.value:.4g}", f"{result.gap_ci95[1]:.1%}"])
+    print_table(["policy", "cost", "bound", "proven gap"], rows)
 
 
 def job(name: str, copies: str) -> None:
@@ -128,7 +131,7 @@ def job(name: str, copies: str) -> None:
 
 
 def scale() -> None:
-    header("job", "seconds", "peak MB", "at ten times: seconds", "peak MB", "ratio of times")
+    rows = []
     names = "a step of 1,024 environments", "a decision of `lookahead`", "tuning `priority`"
     with tempfile.TemporaryDirectory() as cache:
         for name in (*names, "a round of `best`", "the bound, at effort 0.1"):
@@ -136,7 +139,9 @@ def scale() -> None:
                 measure(__file__, "job", name, copies, TURNPIKE_CACHE=cache) for copies in (1, 10)
             ]
             cells = [cell for _, peak, out in runs for cell in (f"{float(out):.3g}", f"{peak:.0f}")]
-            row(name, *cells, f"{float(runs[1][2]) / float(runs[0][2]):.1f}")
+            rows.append([name, *cells, f"{float(runs[1][2]) / float(runs[0][2]):.1f}"])
+    header = "job", "seconds", "peak MB", "at ten times: seconds", "peak MB", "ratio of times"
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Seeded order books, and the table that the order-book benchmarks print."""
+"""Seeded order books."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,11 +61,3 @@ def library_style_book(jobs: int, number: int) -> OrderBook:
         due=np.maximum(due, 0).astype(int),
         weight=rng.integers(1, 11, jobs),
     )
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table, a row at a time."""
-    for row in (header, ["---"] * len(header)):
-        print("| " + " | ".join(row) + " |")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from orders_common import print_table
+from printing import print_table
 from pyjobshop import Model
 
 from turnpike_gym.envs.orders.instance import OrderBook

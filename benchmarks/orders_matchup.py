@@ -9,7 +9,8 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from orders_common import print_table, routed_book, shop_book
+from orders_common import routed_book, shop_book
+from printing import print_table
 from scipy import stats
 
 from turnpike_gym.planning.planner import make_plan

@@ -13,7 +13,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from orders_common import print_table, routed_book
+import numpy as np
+from orders_common import routed_book
+from printing import print_table
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.reports.wording import number
@@ -58,19 +60,23 @@ def race(book: tg.JobShop, seconds: float) -> tuple[float, float, float, float]:
 
 
 def published(data: Path, peer: bool, every: int) -> Iterator[tuple[object, ...]]:
-    cases = [(x, tg.read_orders(data / "job-shop" / f"{x}.csv"), JOB_SHOPS[x]) for x in JOB_SHOPS]
-    for k, optima in list(PARALLEL.items())[::every]:
-        for machines, optimum in zip((2, 4), optima, strict=True):
-            cases.append((f"wt40:{k} on {machines}", parallel(data, k, machines), optimum))
-    for name, book, value in cases:
-        cost, bound, took, other = race(book, 40 * peer)
-        yield name, value, f"{cost:g}", f"{bound:g}", f"{took:.1f}", f"{other:g}"
+    shops = [(tg.read_orders(data / "job-shop" / f"{x}.csv"), JOB_SHOPS[x]) for x in JOB_SHOPS]
+    groups, chosen = {"job shops": shops}, list(PARALLEL.items())[::every]
+    for place, machines in enumerate((2, 4)):
+        cases = [(parallel(data, k, machines), optima[place]) for k, optima in chosen]
+        groups[f"{machines} parallel machines"] = cases
+    for name, cases in groups.items():
+        values = np.array([value for _, value in cases])
+        cost, bound, took, other = np.array([race(book, 40 * peer) for book, _ in cases]).T
+        counts = (cost == values).sum(), (bound >= cost).sum()
+        theirs = (other == values).sum(), f"{(other / values).max() - 1:.1%}"
+        yield name, len(cases), *counts, f"{np.median(took):.1f}", f"{took.max():.1f}", *theirs
 
 
 def large(peer: bool) -> Iterator[tuple[object, ...]]:
     for seed, load in enumerate((0.8, 1.0, 2.0)):
         cost, bound, took, other = race(routed_book(500, 20, 5, seed, load), 60 * peer)
-        yield f"{load:.0%} load", "-", f"{cost:g}", f"{bound:g}", f"{took:.1f}", f"{other:g}"
+        yield f"{load:.0%} load", f"{cost:g}", f"{bound:g}", f"{took:.1f}", f"{other:g}"
 
 
 def agents(data: Path) -> Iterator[tuple[object, ...]]:
@@ -99,9 +105,13 @@ def main() -> None:
         return
     tg.make_plan(routed_book(40, 8, 5, 0), effort=0.01)  # compiles
     peer = not given.alone
-    rows = large(peer) if given.table == "large" else published(given.data, peer, given.every)
     other = "CP-SAT" if peer else "rule"
-    print_table(("book", "published", "ours", "lower bound", "seconds", other), rows)
+    if given.table == "large":
+        print_table(("book", "ours", "lower bound", "seconds", other), large(peer))
+        return
+    ours = "ours at the published value", "proven", "median seconds", "most seconds"
+    header = "books", "cases", *ours, f"{other} at it", "its worst excess"
+    print_table(header, published(given.data, peer, given.every))
 
 
 if __name__ == "__main__":

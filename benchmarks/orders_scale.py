@@ -13,7 +13,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from orders_common import print_table, shop_book
+from orders_common import shop_book
+from printing import print_table
 
 COMMAND = (sys.executable, "-c", "from turnpike_gym.cli.main import main; main()")
 OUTAGES = [f"--down=M{k}:{4 * k}-{4 * k + 8}" for k in range(1, 6)]

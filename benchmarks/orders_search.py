@@ -4,7 +4,8 @@ import argparse
 import time
 from collections.abc import Callable
 
-from orders_common import library_style_book, print_table, shop_book
+from orders_common import library_style_book, shop_book
+from printing import print_table
 
 from turnpike_gym.envs.orders.instance import OrderBook
 from turnpike_gym.planning.planner import make_plan

@@ -1,47 +1,52 @@
-"""Every policy on the given presets, or on all: the tables of the results page."""
+"""Every policy on presets: the gaps on several, or the costs too on a single one."""
 
-import sys
+import argparse
+
+from printing import marked, print_grid, print_table
 
 from turnpike_gym import compare
-from turnpike_gym.analysis.reports.wording import comparison_table, way_back_table
+from turnpike_gym.analysis.reports.wording import comparison_table, gap_text, way_back_table
+from turnpike_gym.analysis.scoring.comparison import Comparison
 from turnpike_gym.cli.common import working
-from turnpike_gym.support.text_table import Table
 
-PRESETS = [
-    "paper",
-    "paper-vendor",
-    "random-demand",
-    "two-items",
-    "three-items",
-    "crew",
-    "line",
-    "workshop",
-    "plant",
-    "tandem",
-    "criss-cross",
-    "lost-sales",
-    "dual-sourcing",
-    "factory",
-]
-COLUMNS = ["policy", "cost per period", "gap", "verdict"]
+COLUMNS = "policy", "cost per period", "gap", "cost minus", "verdict"
+
+
+def ranked(preset: str) -> Comparison:
+    with working():
+        comparison = compare(preset)
+    comparison.rows.sort(key=lambda row: round(row.evaluation.average_cost, 9))
+    return comparison
+
+
+def gaps(comparison: Comparison) -> dict[str, str]:
+    cells = {"the optimal cost": f"{comparison.rows[0].evaluation.reference:.7g}"}
+    for row in comparison.rows:
+        gap = gap_text(row.evaluation) if row.evaluation.stable else "unstable"
+        cells[f"`{row.policy}`"] = marked(gap, row.facet.converged)
+    return cells
+
+
+def costs(comparison: Comparison) -> None:
+    header, rows = comparison_table(comparison)
+    shown = [k for k, title in enumerate(header) if title.startswith(COLUMNS)]
+    print_table([header[k] for k in shown], ([row[k] for k in shown] for row in rows))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("presets", nargs="+")
+    parser.add_argument("--way-back", metavar="PRESET", help="add the cost of the way back on it")
+    given = parser.parse_args()
+    comparisons = {preset: ranked(preset) for preset in given.presets}
+    if len(comparisons) == 1:
+        costs(*comparisons.values())
+    else:
+        print_grid("", {f"`{preset}`": gaps(each) for preset, each in comparisons.items()})
+    if given.way_back:
+        header, rows = way_back_table(comparisons[given.way_back])
+        print_table(header, sorted(rows, key=lambda row: float(row[1].split()[0])))
+
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PRESETS:
-        with working():
-            comparison = compare(name)
-        header, rows = comparison_table(comparison)
-        bounded = comparison.rows[0].evaluation.reference_kind == "lower bound"
-        shown = [
-            k
-            for k, title in enumerate(header)
-            if title in COLUMNS or (bounded and "minus" in title)
-        ]
-        costs = [row.evaluation.average_cost for row in comparison.rows]
-        ranked = [
-            [rows[r][k] for k in shown]
-            for r in sorted(range(len(rows)), key=lambda r: round(costs[r], 9))
-        ]
-        table = Table([header[k] for k in shown], ranked)
-        print(f"## {name}\n\n`turnpike compare {name}`\n\n{table.markdown()}", flush=True)
-        if name == "crew" and (way_back := way_back_table(comparison)):
-            print(f"The cost of the way back:\n\n{way_back.markdown()}", flush=True)
+    main()

@@ -8,13 +8,11 @@ Needs the extra ``benchmarks``.
 """
 
 import itertools
-import json
 import multiprocessing
-import tempfile
 import time
 from typing import Any
 
-from timing import fastest, measure  # isort: skip
+from timing import fastest  # isort: skip
 
 import numpy as np
 from scipy import sparse
@@ -113,36 +111,5 @@ def main() -> None:
     print(Table(["solver", "seconds", "cost of its policy", "times ours"], rows).markdown())
 
 
-def presets() -> None:
-    """Time ``turnpike solve``, prices included, with nothing cached but compiled code."""
-    rows, command = [], "from turnpike_gym.cli.main import main; main()"
-    for name in (
-        "paper",
-        "paper-vendor",
-        "random-demand",
-        "two-items",
-        "three-items",
-        "crew",
-        "line",
-    ):
-        with tempfile.TemporaryDirectory() as cache:
-            spent, memory, output = measure(
-                "-c", command, "solve", name, "--json", TURNPIKE_CACHE=cache
-            )
-        solved = json.loads(output)
-        figures = (
-            f"{solved['average_cost']:.7g}",
-            f"{solved['lower_bound']:.7g}",
-            f"{solved['gap']:.3%}",
-        )
-        rows.append([name, *figures, f"{spent:.1f}", f"{memory:.0f}"])
-    print(
-        Table(
-            ["preset", "optimum", "price bound", "between them", "seconds", "peak MB"], rows
-        ).markdown()
-    )
-
-
 if __name__ == "__main__":
-    presets()
     main()

@@ -55,8 +55,6 @@ def against_peers() -> Table:
     batch_peer, single_peer = "CartPole, make_vec", "CartPole, make"
     batches = {
         batch_peer: gym.make_vec("CartPole-v1", BATCH, "vector_entry_point"),
-        "single machine, make_vec": gym.make_vec(MACHINE, BATCH, threads=1),
-        "line, make_vec": gym.make_vec(SHOP, BATCH, instance="line", threads=1),
         "criss-cross, make_vec": gym.make_vec("Turnpike/Network-v0", BATCH, threads=1),
     }
     singles = {

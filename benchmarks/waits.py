@@ -15,9 +15,8 @@ from pathlib import Path
 from timing import ALL_CORES, measure  # isort: skip
 
 import gymnasium as gym
+from printing import print_table
 from stepping import BATCH, MACHINE, SHOP, rates, shop_of, stepper
-
-from turnpike_gym.support.text_table import Table
 
 DEFAULT_PPO = """
 import gymnasium as gym, time, turnpike_gym
@@ -71,7 +70,7 @@ def commands(folder: Path, words: list[str]) -> Iterator[tuple[str, float, float
         yield name, *run(*TURNPIKE, *line, cache="plant" if "plant" in name else "")
 
 
-def batches() -> Table:
+def batches() -> None:
     envs = {
         "CartPole": gym.make_vec("CartPole-v1", BATCH, "vector_entry_point"),
         "machine": gym.make_vec(MACHINE, BATCH, threads=1),
@@ -87,7 +86,7 @@ def batches() -> Table:
         ["the single machine, likewise", rate["machine"] / rate["CartPole"]],
         ["a step of 480 items over one of 48", rate["48 items"] / rate["480 items"]],
     ]
-    return Table([f"a batch of {BATCH:,}", "times"], [[name, f"{x:.3g}"] for name, x in rows])
+    print_table([f"a batch of {BATCH:,}", "times"], [[name, f"{x:.3g}"] for name, x in rows])
 
 
 if __name__ == "__main__":
@@ -96,5 +95,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as place:
         waits += commands(Path(place), sys.argv[1:] or [""])
     cells = [[name, f"{x:.1f}", f"{x / yardstick:.2f}", f"{mb:.0f}"] for name, x, mb in waits]
-    print(Table(["wait", "seconds", "Y", "peak MB"], cells).markdown())
-    print(batches().markdown())
+    print_table(["wait", "seconds", "Y", "peak MB"], cells)
+    batches()

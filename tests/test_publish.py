@@ -1,0 +1,46 @@
+"""The script that writes the manual's tables, and the pages that it writes."""
+
+import runpy
+import shlex
+
+import pytest
+from installs import ROOT
+
+SCRIPT = runpy.run_path(str(ROOT / "benchmarks" / "publish.py"))
+SECTION, TABLE, rewritten = (SCRIPT[name] for name in ("SECTION", "TABLE", "rewritten"))
+PAGE = """```text
+python benchmarks/a.py x
+```
+
+| a |
+
+Between.
+
+| b |
+
+Also (`python benchmarks/a.py`):
+
+| c |
+
+## Another section
+
+| d |
+"""
+
+
+@pytest.mark.parametrize("page", SCRIPT["PAGES"][1:], ids=lambda page: page.name)
+def test_every_table_of_results_has_a_script(page):
+    text = page.read_text("utf-8")
+    sections = SECTION.findall(text)
+    assert [table for _, own in sections for table in TABLE.findall(own)] == TABLE.findall(text)
+    for command, own in sections:
+        assert (ROOT / shlex.split(command)[1]).is_file() and "| --- |" in own, command
+
+
+def test_a_command_replaces_its_own_tables_alone():
+    output = "progress\n| 1 |\n| \\1 |\n\n| 2 |\n"
+    expected = PAGE.replace("| a |", "| 1 |\n| \\1 |").replace("| b |", "| 2 |")
+    assert rewritten(PAGE, "python benchmarks/a.py x", output) == expected
+    assert rewritten(PAGE, "python benchmarks/a.py", "| 3 |\n") == PAGE.replace("| c |", "| 3 |")
+    with pytest.raises(SystemExit, match="printed 1 tables for 2"):
+        rewritten(PAGE, "python benchmarks/a.py x", "| 1 |\n")
