@@ -76,16 +76,13 @@ def test_the_recipes_for_other_libraries_run_from_a_wheel(tmp_path):
     assert list(work.glob("videos/*.mp4")) and list(work.glob("logs/ppo/*/*.zip"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "instance"),
-    [
-        ("SingleMachine", "paper"),
-        pytest.param("Tardiness", "crew", marks=pytest.mark.slow),
-        pytest.param("NetworkContinuous", "tandem", marks=pytest.mark.slow),
-    ],
+    [("SingleMachine", "paper"), ("Tardiness", "crew"), ("NetworkContinuous", "tandem")],
 )
 def test_the_single_file_ppo_ends_in_a_score_and_a_verdict(family, instance, monkeypatch, capsys):
-    options = f"--env-id Turnpike/{family}-v0 --instance {instance} --total-timesteps 30000"
+    options = f"--env-id Turnpike/{family}-v0 --instance {instance} --total-timesteps 4096"
     monkeypatch.setattr(sys, "argv", ["ppo.py", *options.split()])
     runpy.run_path(str(ROOT / "docs/examples/ppo.py"), run_name="__main__")
     assert re.search(

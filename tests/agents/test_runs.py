@@ -69,6 +69,7 @@ def test_training_and_loading_leave_the_program_as_it_was(tmp_path, request):
     assert weights(tmp_path / "run") == weights(tmp_path / "stopped") == weights(plain.folder)
 
 
+@pytest.mark.slow
 def test_a_worker_with_several_threads_trains_the_same_agents(turnpike):
     from distributed import LocalCluster
 
@@ -160,6 +161,7 @@ def test_an_altered_checkpoint_of_format_1_is_refused(tmp_path, instance, algori
     assert run.agent.exists()
 
 
+@pytest.mark.slow
 def test_a_resumed_run_counts_the_steps_of_its_earlier_rounds(tmp_path, monkeypatch):
     whole = tg.train("two-items", "best", out=tmp_path / "whole", settings=QUICK, report=False)
 

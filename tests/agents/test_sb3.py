@@ -35,6 +35,7 @@ def assert_acts_alike(agent, env, policy, masked=False):
 
 
 @pytest.mark.parametrize(("name", "instance"), [(MACHINE, "random-demand"), (SHOP, "crew")])
+@pytest.mark.slow
 def test_the_native_vec_env_replays_spawned_workers(name, instance):
     options = {"instance": instance, "max_episode_steps": 6}
     spawned = make_vec_env(

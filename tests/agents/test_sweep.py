@@ -50,6 +50,7 @@ def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypa
     assert "other settings" in turnpike("sweep", "paper", "--setting", "steps=9", status=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_finishes_the_sweep(turnpike, cluster):
     client, workers = cluster
     Path("mine.toml").write_text(

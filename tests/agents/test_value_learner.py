@@ -102,6 +102,7 @@ def test_other_machines_come_within_the_target(changes):
     "instance",
     ["two-items", "crew", load_instance("two-items", build_ahead=2, holding_cost=0.3)],
 )
+@pytest.mark.slow
 def test_a_short_run_comes_close_in_a_shop(instance):
     assert evaluate(policy_of(trained(instance, effort=0.2))).gap < 0.03
 

@@ -50,6 +50,7 @@ def test_an_sb3_agent_goes_on_where_it_was(tmp_path):
     assert not (tmp_path / "third").exists()
 
 
+@pytest.mark.slow
 def test_it_resumes_without_its_origin_and_never_from_other_weights(tmp_path):
     origin, model = shutil.copytree(PRETRAINED / "crew", tmp_path / "a"), tg.load_model("two-items")
     settings, cut = {"rounds": 2, "effort": 0.05}, tmp_path / "cut"

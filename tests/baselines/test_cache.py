@@ -125,7 +125,7 @@ def test_prices_are_searched_again_only_after_an_edit(folder, monkeypatch):
 def test_an_edited_rival_is_chosen_again(folder, monkeypatch):
     duels = []
 
-    def beats(challenger, holder, hurried):
+    def beats(challenger, holder, costs, hurried):
         duels.append(challenger)
         return len(duels) % 3 == 1
 

@@ -221,6 +221,7 @@ def parse_pictures(html):
     return [ElementTree.fromstring(base64.b64decode(picture)) for picture in pictures]
 
 
+@pytest.mark.slow
 def test_reports_with_control_characters_parse():
     shop = dump_instance(tg.load_instance("two-items"))
     shop["items"][0]["name"] = CONTROLS

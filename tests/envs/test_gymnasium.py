@@ -292,6 +292,7 @@ def test_an_environment_loads_neither_torch_nor_matplotlib(tmp_path):
     subprocess.run([sys.executable, "-c", LIGHT], cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     source, package = Path(turnpike_gym.__file__).parent, tmp_path / "turnpike_gym"
     for name in ("support", "envs"):

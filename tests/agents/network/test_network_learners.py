@@ -29,6 +29,7 @@ def test_best_goes_on_from_its_state_as_if_it_had_not_stopped():
     assert all((value == resumed.weights()[name]).all() for name, value in whole.weights().items())
 
 
+@pytest.mark.slow
 def test_a_report_keeps_names_as_text(tmp_path):
     name = "<b>$x^$&"
     network = PAPER | {

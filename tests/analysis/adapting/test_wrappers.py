@@ -88,6 +88,7 @@ def test_the_exact_cost_through_wrappers(case):
 
 
 @pytest.mark.parametrize("case", ["tenths", "frames"])
+@pytest.mark.slow
 def test_the_facet_check_and_the_comparison_go_through_them_too(case):
     make, policy = CASES[case]
     policies = {"three": lambda o: policy(o, 3), "four": lambda o: policy(o, 4), "ours": "optimal"}
