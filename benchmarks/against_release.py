@@ -21,8 +21,7 @@ from typing import Any
 
 import timing  # noqa: F401  # isort: skip
 import numpy as np
-
-from turnpike_gym.support.text_table import Table
+from printing import print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 # It uses only what every release offers. Each line of input is a job.
@@ -118,7 +117,7 @@ def main() -> None:
         spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
         rows.append([name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}", spread])
     header = ["job", f"seconds at {options.commit}", "seconds now", "ratio", "in single pairs"]
-    print(Table(header, rows).markdown())
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

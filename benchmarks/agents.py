@@ -21,10 +21,10 @@ from turnpike_gym import InputError, generate_shop, load_instance
 from turnpike_gym.agents.recipes import recipe
 from turnpike_gym.agents.sweeps import run_sweep
 from turnpike_gym.analysis.reports.wording import gap_from
-from turnpike_gym.baselines.exact.optimum import try_optimum
 from turnpike_gym.cli.common import working
 from turnpike_gym.cli.sweep import read_seeds
 from turnpike_gym.envs.model import Model, load_model
+from turnpike_gym.support.files import read_document
 
 
 def generated_machine(seed: int) -> dict[str, object]:
@@ -67,8 +67,7 @@ def generated() -> dict[str, Model]:
 def gap_of(run: dict) -> str:
     if not run["stable"]:
         return "unstable"
-    kind = "lower bound" if run["too_large"] else "optimum"
-    return marked(gap_from(kind, run["gap"], run["gap_ci95"]), run["converged"])
+    return marked(gap_from(run["reference_kind"], run["gap"], run["gap_ci95"]), run["converged"])
 
 
 def seconds_of(runs: list[dict]) -> str:
@@ -95,8 +94,8 @@ def trained(
     for run in summary["runs"]:
         if run["error"]:
             raise SystemExit(f"{run['instance']}, seed {run['seed']}: {run['error']}")
-        run["too_large"] = try_optimum(chosen[run["instance"]]) is None
-        runs.setdefault(keys[run["instance"]], []).append(run)
+        folder = given.out / run["instance"] / algorithm / f"seed-{run['seed']}"
+        runs.setdefault(keys[run["instance"]], []).append(read_document(folder / "result.json"))
     return runs
 
 

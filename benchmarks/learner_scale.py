@@ -14,6 +14,7 @@ from time import process_time
 import numpy as np
 import torch
 from bound_scale import SHOPS
+from printing import print_table
 
 from turnpike_gym.agents.runs import pretrained_run
 from turnpike_gym.agents.value import ValueLearner
@@ -21,7 +22,6 @@ from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.simulator import Simulator, stream_seeds
-from turnpike_gym.support.text_table import Table
 
 EPISODES, WARM_UP, PERIODS = 32, 120, 360
 
@@ -75,7 +75,7 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rows = pool.starmap(measure, jobs, chunksize=1)
     header = ["shop", "weights", "training, CPU s", "peak MB", "µs a decision"]
-    print(Table([*header, "saved on ATC", "saved by pretrained"], rows).markdown())
+    print_table([*header, "saved on ATC", "saved by pretrained"], rows)
 
 
 if __name__ == "__main__":

@@ -11,12 +11,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from printing import print_table
 from random_instances import random_instance
 
 import turnpike_gym as tg
 from turnpike_gym.baselines.exact.optimum import try_optimum
 from turnpike_gym.envs.model import Model
-from turnpike_gym.support.text_table import Table
 
 CHECKED_EVERY = 3  # a verdict needs the prices, which take far longer than the rest
 
@@ -51,7 +51,7 @@ def main() -> None:
         figures = f"{np.median(gap):.2%}", f"{gap.max():.2%}", f"{seconds.max():.1f}"
         rows.append([kind, str(len(gap)), *figures, checked])
     header = ["kind", "shops", "median gap", "worst gap", "most seconds", "match-up converged"]
-    print(Table(header, rows).markdown())
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

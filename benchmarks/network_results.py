@@ -57,6 +57,8 @@ def seeds_row(name: str) -> list[str]:
 
 def best(word: str = "") -> None:
     rows = [seeds_row(name) for name in published() if word in name]
+    if not rows:
+        raise SystemExit(f"no case holds {word!r}; they are {', '.join(published())}")
     header = ["case", "optimum", *(f"seed {seed}" for seed in range(5)), "CPU s"]
     if all(row[0] in DAI_AND_GLUZMAN for row in rows):
         header[2:2] = "theirs", "their PPO"

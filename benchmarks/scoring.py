@@ -11,12 +11,12 @@ import gymnasium as gym
 import numpy as np
 import torch
 from gymnasium import wrappers
+from printing import print_table
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import turnpike_gym as tg
-from turnpike_gym.support.text_table import Table
 
 MACHINE, LOOP, TIMED = "Turnpike/SingleMachine-v0", 100_000, 5_000
 
@@ -77,4 +77,4 @@ if __name__ == "__main__":
         seconds = time.perf_counter() - started
         kind = "exact" if result.exact else "estimate" if result.stable else "unstable"
         rows.append([name, kind, f"{seconds:.1f}", f"{seconds / peer:.2f}"])
-    print(Table(["policy", "cost", "seconds", "times the plain loop"], rows).markdown())
+    print_table(["policy", "cost", "seconds", "times the plain loop"], rows)

@@ -15,6 +15,7 @@ from typing import Any
 from timing import fastest  # isort: skip
 
 import numpy as np
+from printing import print_table
 from scipy import sparse
 
 from turnpike_gym.baselines.exact import markov
@@ -23,7 +24,6 @@ from turnpike_gym.baselines.exact.optimum import GridSolver, Solution, solve_opt
 from turnpike_gym.envs.chain import event_chain
 from turnpike_gym.envs.loading import load_instance
 from turnpike_gym.envs.shop.model import ShopModel
-from turnpike_gym.support.text_table import Table
 
 DISCOUNT, PATIENCE = 0.9999, 40  # seconds that a peer's method may take
 
@@ -108,7 +108,7 @@ def main() -> None:
         ratio = f"{spent / seconds:.0f}" if cost < solution.cost * (1 + 1e-5) else "not optimal"
         rows.append([name, f"{spent:.3f}", f"{cost:.7f}", ratio])
     print(f"{solution.table.size:,} states\n")
-    print(Table(["solver", "seconds", "cost of its policy", "times ours"], rows).markdown())
+    print_table(["solver", "seconds", "cost of its policy", "times ours"], rows)
 
 
 if __name__ == "__main__":

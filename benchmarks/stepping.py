@@ -11,9 +11,9 @@ from typing import Any
 from timing import fastest  # isort: skip
 
 import gymnasium as gym
+from printing import print_table
 
 from turnpike_gym import generate_shop
-from turnpike_gym.support.text_table import Table
 
 MACHINE, SHOP, BATCH = "Turnpike/SingleMachine-v0", "Turnpike/Tardiness-v0", 1024
 FAMILY = "Turnpike/Family-v0"
@@ -49,7 +49,7 @@ def shop_of(items: int) -> Any:
     return generate_shop(0, items=items, machines=items // 8, cycle=24, crew=items // 16)
 
 
-def against_peers() -> Table:
+def against_peers() -> None:
     from or_gym_inventory.inventory_management import InvManagementBacklogEnv
 
     batch_peer, single_peer = "CartPole, make_vec", "CartPole, make"
@@ -76,10 +76,10 @@ def against_peers() -> Table:
         ]
         for name, rate in speed.items()
     ]
-    return Table(["environment", "steps per second", "times CartPole"], rows)
+    print_table(["environment", "steps per second", "times CartPole"], rows)
 
 
-def scaling() -> Table:
+def scaling() -> None:
     shops = {items: shop_of(items) for items in (48, 480)}
     cases = {
         "line": ("line", BATCH, 1),
@@ -102,9 +102,9 @@ def scaling() -> Table:
         [name, f"{cases[name][1]:,}", f"{cases[name][1] / rate * 1e3:.3g}", f"{memory[name]:.1f}"]
         for name, rate in rates(jobs).items()
     ]
-    return Table(["batch", "environments", "ms per step", "peak MB"], rows)
+    print_table(["batch", "environments", "ms per step", "peak MB"], rows)
 
 
 if __name__ == "__main__":
-    print(against_peers().markdown())
-    print(scaling().markdown())
+    against_peers()
+    scaling()

@@ -9,6 +9,7 @@ Scores are kept under results/, so a table can be made in several sittings.
 import sys
 
 import numpy as np
+from printing import print_table
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.reports.wording import number, percent
@@ -17,7 +18,6 @@ from turnpike_gym.analysis.running.costs import simulate
 from turnpike_gym.analysis.running.rollouts import Estimate
 from turnpike_gym.analysis.suites.showing import summary_table
 from turnpike_gym.baselines.shop.rules import RULES
-from turnpike_gym.support.text_table import Table
 
 PERIODS = 200_000
 
@@ -42,7 +42,7 @@ def rules() -> None:
         figures = number(cost.mean, cost[1:]), percent(share[0], share[1:].tolist())
         rows.append([name, size, ahead, rule, *figures])
     header = ["shop", "items, machines, resources", "builds ahead", "best rule", "its cost"]
-    print(Table([*header, "saved by the agent"], rows).markdown())
+    print_table([*header, "saved by the agent"], rows)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from joblib import Parallel, delayed
+from printing import print_table
 from random_instances import KINDS, random_instance
 
 import turnpike_gym as tg
@@ -21,7 +22,6 @@ from turnpike_gym.analysis.scoring.scorer import Scorer
 from turnpike_gym.baselines.exact.optimum import solve_optimum, try_optimum
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.envs.model import Model
-from turnpike_gym.support.text_table import Table
 
 WORSE = 0.01
 FLAWED_PERIODS = 100_000  # a short check is the likelier one to overlook a flaw
@@ -98,7 +98,7 @@ def main() -> None:
         for kind in (*KINDS, "all")
         if kind in totals
     ]
-    print(Table(["kind", *columns, "median gap of the worse"], rows).markdown())
+    print_table(["kind", *columns, "median gap of the worse"], rows)
     sys.exit(bool(totals["all"]["wrong"]))
 
 

@@ -9,12 +9,13 @@ import argparse
 import time
 from itertools import count
 
+from printing import print_table
+
 import turnpike_gym as tg
 from turnpike_gym.agents.isolation import isolated
 from turnpike_gym.agents.recipes import learner_class, recipe
 from turnpike_gym.agents.runs import Run, load_tensors, pretrained_run
 from turnpike_gym.envs.model import Model
-from turnpike_gym.support.text_table import Table
 
 TARGET, EFFORTS, ROUNDS = 0.001, (0.03, 0.1, 0.3, 1), 2
 FIRST_SEED, MOST_ITEMS = 1_000, 2  # larger shops take long to score so often
@@ -67,7 +68,7 @@ def main() -> None:
             [name, first, *ladder(model, None, given.seed), *ladder(model, origin, given.seed)]
         )
     header = ["seed", "general agent", "gaps from scratch", "CPU s", "gaps from the agent", "CPU s"]
-    print(Table(header, rows).markdown())
+    print_table(header, rows)
 
 
 if __name__ == "__main__":
