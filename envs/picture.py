@@ -53,6 +53,10 @@ class Picture(Aspect, ABC):
     def state(self, state: np.ndarray, most: int | None = None, first: int = 0) -> str:
         """Put a state into words, with at most `most` facts, item `first` leading."""
 
+    def facts(self, states: np.ndarray) -> np.ndarray:
+        """(batch, facts) What `state` tells. States with the same facts get the same words."""
+        return states
+
     @abstractmethod
     def work(self, work: np.ndarray, most: int | None = None) -> str:
         """Put an action into words."""

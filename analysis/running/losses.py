@@ -4,7 +4,6 @@ A state's *regret* is what its action costs in the long run, against the optimal
 regrets, weighted by how often the states are visited, sum to the policy's excess cost.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from ...envs.model import Model
 from ...envs.picture import Picture
 
 ROWS = 10
-_CANDIDATES = 5  # states that are worded for each row
 
 
 class Visits(NamedTuple):
@@ -83,31 +81,38 @@ def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) ->
     return regret
 
 
+def _groups(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return one example of each distinct row of whole numbers, and the group of every row."""
+    mix = np.random.default_rng(0).integers(2**62, size=rows.shape[1])
+    fingerprint = np.rint(rows).astype(np.int64) @ mix
+    return np.unique(fingerprint, return_index=True, return_inverse=True)[1:]
+
+
+def _losses(optimum: Optimum, visits: Visits) -> Iterator[Loss]:
+    """Yield the costliest states of one part."""
+    part, states, work, chance = visits
+    solution, model = optimum.solutions[part], optimum.model.parts[part].model
+    example, group = _groups(states)
+    lost = np.bincount(group, chance * solution.regret(states, work))
+    if not (costly := lost > 0).any():
+        return
+    lost, frequency = lost[costly], np.bincount(group, chance)[costly]
+    done = np.column_stack([np.bincount(group, chance * own)[costly] for own in work.T])
+    states, work = np.rint(states[example[costly]]) + 0.0, done / frequency[:, None]
+    best, words = model.perform(states, solution.work(states))[0], Picture.of(model)
+    example, group = _groups(np.hstack([words.facts(states), 100 * work, best]))
+    lost, frequency = np.bincount(group, lost), np.bincount(group, frequency)
+    for worst in np.argsort(-lost)[:ROWS]:
+        share, loss, row = float(frequency[worst]), float(lost[worst]), example[worst]
+        if loss > 1e-7 * cost_size(optimum.cost, model):
+            said = words.state(states[row]), words.work(work[row]), words.work(best[row])
+            yield Loss(*said, frequency=share, regret=loss / share, loss=loss)
+
+
 def worst_states(optimum: Optimum, visits: Iterable[Visits]) -> list[Loss]:
     """Rank states by their loss per period. Fractional positions are grouped by rounding.
 
     So are states that differ only in what no longer matters, such as the size of a finished order.
     """
-    found: dict[tuple, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for part, states, work, chance in visits:
-        solution = optimum.solutions[part]
-        model = optimum.model.parts[part].model
-        words = Picture.of(model)
-        loss = chance * solution.regret(states, work)
-        rounded = np.rint(states) + 0.0
-        mix = np.random.default_rng(0).integers(2**62, size=model.n_fields)
-        fingerprint = rounded.astype(np.int64) @ mix
-        _, example, group = np.unique(fingerprint, return_index=True, return_inverse=True)
-        totals, frequency = np.bincount(group, loss), np.bincount(group, chance)
-        for worst in np.argsort(-totals)[: _CANDIDATES * ROWS]:
-            if totals[worst] > 1e-7 * cost_size(optimum.cost, model):
-                members, state = group == worst, rounded[example[worst]]
-                mean_work = chance[members] @ work[members] / frequency[worst]
-                best = model.perform(state[None], solution.work(state[None]))[0][0]
-                said = part, words.state(state), words.work(mean_work), words.work(best)
-                found[said] += frequency[worst], totals[worst]
-    rows = []
-    for (_, state, action, best), sums in found.items():
-        share, lost = sums.tolist()
-        rows.append(Loss(state, action, best, frequency=share, regret=lost / share, loss=lost))
+    rows = [row for some in visits for row in _losses(optimum, some)]
     return sorted(rows, key=lambda row: -row.loss)[:ROWS]

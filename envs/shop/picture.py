@@ -1,6 +1,7 @@
 """A shop's open work in words, and its Gantt chart."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,31 @@ class ShopPicture(Picture):
     model: ShopModel
     legend = "work", "late"
 
-    def state(self, state: np.ndarray, most: int | None = None, first: int = 0) -> str:
+    @cached_property
+    def _earliest_release(self) -> np.ndarray:
+        return np.array([self.model.law(i, "release")[0].min() for i in range(self.model.n_items)])
+
+    def _by_item(self, states: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the work that is late and that is left, its due time, and what is awaited."""
+        model, position = self.model, states[:, self.model.position]
+        left = states[:, model.order_work] - np.maximum(position, 0)
+        may_have_come = self._earliest_release <= states[:, [model.phase]]
+        awaited = may_have_come & (states[:, model.released] == 0)
+        return np.maximum(-position, 0), left, states[:, model.due_in] * (left > 0), awaited
+
+    def facts(self, states: np.ndarray) -> np.ndarray:
         model = self.model
+        return np.hstack([*self._by_item(states), states[:, model.up], states[:, [model.phase]]])
+
+    def state(self, state: np.ndarray, most: int | None = None, first: int = 0) -> str:
+        model, by_item = self.model, np.vstack(self._by_item(state[None])).T
         words = [f"{model.machine_names[j]} down" for j in np.flatnonzero(state[model.up] == 0)]
         for i in sorted(range(model.n_items), key=lambda i: i != first):
-            name = model.item_names[i]
-            late, left = max(-state[i], 0), state[model.order_work][i] - max(state[i], 0)
+            late, left, due_in, awaited = by_item[i]
             facts = [f"{late:g} late"] * int(late > 0) + [f"{-left:g} ahead"] * int(left < 0)
-            facts += [f"{left:g} due in {state[model.due_in][i]:g}"] * int(left > 0)
-            may_have_come = model.law(i, "release")[0].min() <= state[model.phase]
-            facts += ["not yet released"] * int(may_have_come and not state[model.released][i])
-            words += [f"{name} {' and '.join(facts)}"] * bool(facts)
+            facts += [f"{left:g} due in {due_in:g}"] * int(left > 0)
+            facts += ["not yet released"] * int(awaited)
+            words += [f"{model.item_names[i]} {' and '.join(facts)}"] * bool(facts)
         return f"period {state[model.phase]:g}: {listed(words, ', ', most) or 'no open work'}"
 
     def work(self, work: np.ndarray, most: int | None = None) -> str:

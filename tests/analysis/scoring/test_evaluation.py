@@ -9,6 +9,7 @@ import turnpike_gym as tg
 from turnpike_gym import InputError, check_facet, compare, evaluate, load_instance, load_policy
 from turnpike_gym.analysis.adapting.examined import Examined
 from turnpike_gym.analysis.reports.aggregates import summarise
+from turnpike_gym.analysis.running import losses
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.support.text_table import Table, to_csv
 
@@ -26,6 +27,14 @@ def test_a_function_is_evaluated_exactly_with_its_worst_states():
     )
     assert result.losses[0][:3] == ("inventory 3, machine up", "obtain 2", "obtain 1")
     assert sum(loss.loss for loss in result.losses) == pytest.approx(5 / 16)
+
+
+def test_a_row_of_losses_holds_every_state_that_reads_alike(monkeypatch):
+    few = evaluate("edd", "crew")
+    monkeypatch.setattr(losses, "ROWS", 10**6)
+    every = evaluate("edd", "crew").losses
+    assert few.losses == every[:10] and len({row[:3] for row in every}) == len(every) > 100
+    assert sum(row.loss for row in every) == pytest.approx(few.average_cost - few.reference, 0.01)
 
 
 def test_a_predict_that_takes_no_batches():
