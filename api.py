@@ -19,7 +19,7 @@ from .baselines.exact import mdp
 from .baselines.policy import Policy
 from .baselines.registry import Baselines, baseline_names, is_baseline, make_baseline
 from .envs.loading import preset_names
-from .envs.model import Model, load_model
+from .envs.model import Model, load_model, preset_of
 from .support.errors import InputError, suggest
 from .support.fields import validate
 
@@ -66,7 +66,7 @@ def _shipped(model: Model) -> Mapping[str, Policy]:
 
 
 def has_pretrained(model: Model) -> bool:
-    return bool(Baselines.of(model).stand_in) or model in map(load_model, preset_names())
+    return bool(Baselines.of(model).stand_in or preset_of(model))
 
 
 def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:

@@ -23,8 +23,8 @@ import torch
 
 from ..baselines.policy import Policy
 from ..baselines.registry import Baselines
-from ..envs.loading import dump_instance, load_instance, preset_names
-from ..envs.model import Model, load_model
+from ..envs.loading import dump_instance, load_instance
+from ..envs.model import Model, load_model, preset_of
 from ..support.errors import InputError, quote
 from ..support.fields import Record, validate
 from ..support.files import WriteError, is_draft, read_bytes, read_document, to_json, write_atomic
@@ -237,12 +237,8 @@ def agent_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
     return {path.name: read_bytes(path, MAX_TENSOR_BYTES) for path in paths}
 
 
-def _preset_of(model: Model) -> str | None:
-    return next((name for name in preset_names() if load_model(name) == model), None)
-
-
 def _shipped_run(model: Model) -> Run | None:
-    name = _preset_of(model) or Baselines.of(model).stand_in
+    name = preset_of(model) or Baselines.of(model).stand_in
     return open_run(PRETRAINED / name) if name else None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..support.packs import padded
 from .instance import Instance
 from .kinds import own_class
-from .loading import InstanceLike, load_instance
+from .loading import InstanceLike, load_instance, preset_names
 from .tables import REWARD, WORK
 
 Own = TypeVar("Own", bound="Model", covariant=True)
@@ -135,3 +135,8 @@ def load_model(instance: InstanceLike | Model) -> Any:
     A `Policy` is made for a model. A shop's has ``open_work(states)``, (batch, items).
     """
     return instance if isinstance(instance, Model) else _cached_model(load_instance(instance))
+
+
+def preset_of(model: Model) -> str | None:
+    """Name the preset that a model is, if it is one."""
+    return next((name for name in preset_names() if load_model(name) == model), None)

@@ -15,7 +15,7 @@ import numpy as np
 from ...baselines.cache import CacheEntry, source_digest
 from ...baselines.policy import Policy
 from ...baselines.registry import Baselines, make_baseline
-from ...envs.model import Model
+from ...envs.model import Model, preset_of
 from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..running.budget import Budget, plan_budget
@@ -69,6 +69,8 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         name = str(kept["name"])
         return name, trained.get(name) or make_baseline(name, model)
     holder, challengers = make_baseline(name, model), [*trained, *baselines]
+    # A preset's agent was trained on it, and the tests probe it. The probe takes seconds.
+    strangers = () if preset_of(model) else trained
     costs = cache(lambda policy, budget: simulate(policy, _SEED, budget).costs)
     with (
         progress.task("Looking for the best policy", len(challengers)) as update,
@@ -80,7 +82,7 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
                 break
             with contextlib.suppress(TooLargeError, Unstable, deadline.OutOfTime):
                 policy = trained.get(other) or make_baseline(other, model)
-                doubtful = other in trained and fails_to_recover(policy, _SEED)
+                doubtful = other in strangers and fails_to_recover(policy, _SEED)
                 if not doubtful and _beats(policy, holder, costs, hurried=seconds is not None):
                     name, holder = other, policy
     if seconds is None:
