@@ -31,7 +31,7 @@ plugins:
             heading_level: 3
             members: false
 nav:
-  - index.md
+  - Overview: index.md
   - tutorial.md
   - Guides:
       - guides/own-network.md
