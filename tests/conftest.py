@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+gc.set_threshold(100_000, 2, 2)  # the default spends a twelfth of the time on torch's objects
 # One cache for the whole test run, shared by its workers and subprocesses, and never the user's.
 if "TURNPIKE_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="turnpike-cache-")
