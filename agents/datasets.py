@@ -94,7 +94,10 @@ def place_for(name: str, root: Path | None, model: Model, plan: Recording) -> Pa
     if not all(map(find_spec, ("minari", "h5py"))):
         raise InputError("recording needs Minari; install turnpike-gym's extra `minari`")
     if not _ID.fullmatch(name):
-        raise InputError(f"a data set's id must look like turnpike/paper/optimal-v0, got {name!r}")
+        raise InputError(
+            "a data set's id must look like turnpike/paper/optimal-v0, with at least two letters, "
+            f"digits, - or _ before each slash; got {name!r}"
+        )
     values = plan.episodes * plan.periods * (model.n_fields + model.choices.sum() + model.n_work)
     if values > MAX_VALUES:
         raise TooLargeError(f"this would record {values:,} values, and the limit is {MAX_VALUES:,}")
