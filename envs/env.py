@@ -65,6 +65,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
     ) -> None:
         model = open_model(instance, shop, overrides)
         self.continuous, self.render_mode = continuous, render_mode
+        self.metadata = dict(self.metadata)  # Gymnasium 1.1's batches write their mode into it
         self.observation_space = spaces.observation_space(model)
         self.action_space = spaces.action_space(model, continuous)
         self.observation_names = list(model.field_names)

@@ -177,6 +177,13 @@ def test_the_text_chart_shows_work_lateness_and_downtime():
     assert "|.-#x!L.|" in env.render()
 
 
+@pytest.mark.parametrize("name", [IDS[0], "Turnpike/Family-v0"])
+def test_an_environment_shares_its_metadata_with_no_other(name):
+    first, second = gym.make(name), gym.make(name)
+    first.metadata["autoreset_mode"] = AutoresetMode.SAME_STEP
+    assert "autoreset_mode" not in second.metadata
+
+
 def test_gymnasiums_wrappers_and_async_batch():
     native = gym.wrappers.vector.RecordEpisodeStatistics(
         gym.make_vec(IDS[2], 2, max_episode_steps=20)
