@@ -15,7 +15,7 @@ import typer
 
 from ..support.errors import InputError
 from .common import say
-from .interrupts import prompt_interrupts
+from .interrupts import INTERRUPTED, prompt_interrupts
 from .streams import OutputError, guarded_streams
 
 # Each is a module with a function of the same name.
@@ -91,6 +91,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with prompt_interrupts(), guarded_streams(), _plain_notes():
         try:
             _build(named or COMMANDS)(arguments, prog_name="turnpike")
+        except KeyboardInterrupt:  # during the imports, before Typer can catch it
+            sys.exit(INTERRUPTED)
         except (InputError, OutputError) as error:
             say(f"error: {error}", stderr=True)
             sys.exit(2)

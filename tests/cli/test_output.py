@@ -278,3 +278,18 @@ def test_ctrl_c_ends_a_command_that_is_deep_in_a_long_call():
             assert process.wait(60) == 130
         finally:
             process.kill()
+
+
+def test_ctrl_c_while_a_command_is_imported_shows_no_traceback():
+    program = (
+        "import sys\n"
+        "from turnpike_gym.cli.main import main\n"
+        "class Interrupting:\n"
+        "    def find_spec(self, name, *_):\n"
+        "        if name == 'turnpike_gym.cli.solve':\n"
+        "            raise KeyboardInterrupt\n"
+        "sys.meta_path.insert(0, Interrupting())\n"
+        "main(['solve', 'paper'])\n"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "")
