@@ -94,7 +94,7 @@ def trained(
     for run in summary["runs"]:
         if run["error"]:
             raise SystemExit(f"{run['instance']}, seed {run['seed']}: {run['error']}")
-        folder = given.out / run["instance"] / algorithm / f"seed-{run['seed']}"
+        folder = given.out / run["instance"] / run["algorithm"] / f"seed-{run['seed']}"
         runs.setdefault(keys[run["instance"]], []).append(read_document(folder / "result.json"))
     return runs
 

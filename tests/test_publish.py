@@ -2,6 +2,8 @@
 
 import runpy
 import shlex
+import subprocess
+import sys
 
 import pytest
 from installs import ROOT
@@ -44,3 +46,11 @@ def test_a_command_replaces_its_own_tables_alone():
     assert rewritten(PAGE, "python benchmarks/a.py", "| 3 |\n") == PAGE.replace("| c |", "| 3 |")
     with pytest.raises(SystemExit, match="printed 1 tables for 2"):
         rewritten(PAGE, "python benchmarks/a.py x", "| 1 |\n")
+
+
+@pytest.mark.slow
+def test_the_table_of_agents_finds_the_runs_of_a_learner_with_two_names(tmp_path):
+    script = ROOT / "benchmarks" / "agents.py"
+    command = [sys.executable, script, "best", "paper", "--seeds", "0", "--jobs", "1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "| `paper` | 0.00%" in done.stdout, done.stderr
