@@ -34,6 +34,18 @@ def short_trials(request, monkeypatch):
         monkeypatch.setattr("turnpike_gym.analysis.adapting.trial.TRIAL_CALLS", 4_000)
 
 
+@pytest.fixture
+def shallow_probe(monkeypatch):
+    """Probe a user's policy as the slowest are, where a test is not about its stability."""
+    monkeypatch.setattr("turnpike_gym.analysis.running.stability.PROBE_SECONDS", 0)
+
+
+@pytest.fixture
+def short_scores(monkeypatch):
+    """Simulate a tenth of the default periods, where a test reads no estimate."""
+    monkeypatch.setattr("turnpike_gym.analysis.running.budget.DEFAULT_PERIODS", 100_000)
+
+
 def refuse_constant(name):
     raise AssertionError(f"{name} is not strict JSON")
 

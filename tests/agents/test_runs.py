@@ -54,6 +54,7 @@ def stopped_run(folder, instance, algorithm, settings):
     return run
 
 
+@pytest.mark.usefixtures("short_scores")
 def test_training_and_loading_leave_the_program_as_it_was(tmp_path, request):
     plain = tg.train(out=tmp_path / "plain", settings=TINY, report=False)
     request.getfixturevalue("users_torch")

@@ -16,6 +16,7 @@ from turnpike_gym.cli.sweep import read_seeds
 TINY = ["--setting", "steps=20000", "--setting", "rounds=2"]
 
 
+@pytest.mark.usefixtures("short_scores")
 def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypatch):
     finish = sweeps.finish_run
     monkeypatch.setattr(

@@ -212,6 +212,7 @@ def test_settings_can_be_changed_and_are_checked(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.usefixtures("short_scores")
 def test_a_shops_report_keeps_names_as_text_and_tensorboard_gets_the_curve(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 

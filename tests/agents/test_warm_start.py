@@ -25,6 +25,7 @@ def close(first, second):
     return all(torch.allclose(value, second[name], atol=1e-5) for name, value in first.items())
 
 
+@pytest.mark.usefixtures("short_scores")
 def test_a_run_begins_with_the_weights_and_the_network_of_the_general_agent(tmp_path):
     shop = tg.generate_shop(3, items=2, cycle=5)
     run = tg.train(shop, start_from="pretrained", out=tmp_path, settings=STILL, report=False)

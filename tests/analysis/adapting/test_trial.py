@@ -24,6 +24,7 @@ def rarely_random(policy, actions, chance, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.full_trial
+@pytest.mark.usefixtures("shallow_probe")
 def test_one_random_action_in_5000_calls_is_caught(seed):
     policy = rarely_random(lambda o: best(o[0]), [0, 1, 2], 1 / 5_000, seed)
     result = evaluate(policy, "paper", periods=8_000)
@@ -152,7 +153,7 @@ def batching_cost():
         lambda: BatchingSubclass(load_model("paper")),
     ],
 )
-def test_memory_belongs_to_an_episode(make):
+def test_memory_belongs_to_an_episode(make, shallow_probe):
     policy = make()
     result = evaluate(policy, "paper", periods=30_000)
     assert not result.exact and holds(result, batching_cost())
