@@ -41,9 +41,7 @@ def cases():
 
 
 @pytest.mark.parametrize(("page", "tiers"), list(cases()))
-def test_the_examples_run(page, tiers, turnpike, monkeypatch, request):
-    if "slow" not in tiers:
-        request.getfixturevalue("short_scores")
+def test_the_examples_run(page, tiers, turnpike, monkeypatch):
     monkeypatch.setattr(sys, "path", [p for p in sys.path if p])
     names = {"__name__": "example"}
     for language, title, text in blocks(page, tiers):

@@ -153,7 +153,8 @@ def batching_cost():
         lambda: BatchingSubclass(load_model("paper")),
     ],
 )
-def test_memory_belongs_to_an_episode(make, shallow_probe):
+@pytest.mark.usefixtures("shallow_probe")
+def test_memory_belongs_to_an_episode(make):
     policy = make()
     result = evaluate(policy, "paper", periods=30_000)
     assert not result.exact and holds(result, batching_cost())

@@ -23,8 +23,6 @@ from users import KEEP_FOUR, MACHINE, OPTIMUM, REAL, SHOP, best, holds, tenths
 import turnpike_gym as tg
 from turnpike_gym import InputError, check_facet, compare, evaluate
 
-pytestmark = pytest.mark.usefixtures("shallow_probe")
-
 
 def flipped(env):
     return w.TransformAction(env, lambda a: 2 - a, env.action_space)

@@ -87,7 +87,8 @@ def test_a_shop_policy_that_abandons_an_item_is_unstable(limit):
     assert not result.stable and "backlog of B" in result.method
 
 
-def test_a_random_policy_is_simulated_and_its_interval_is_honest(shallow_probe):
+@pytest.mark.usefixtures("shallow_probe")
+def test_a_random_policy_is_simulated_and_its_interval_is_honest():
     rng = random.Random(0)
     result = evaluate(lambda o: base_stock(o, 3 + (rng.random() < 0.02)), "paper", periods=30_000)
     assert not result.exact and "not a fixed function" in result.method
