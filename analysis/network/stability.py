@@ -9,10 +9,10 @@ from ..running.rollouts import Estimate, begin, play
 from ..running.stability import (
     LONGEST_PROBE,
     PROBE_EPISODES,
-    PROBE_SECONDS,
     STUCK,
     Recovery,
     growth,
+    quick_to_probe,
 )
 
 _SHORTEST_QUARTER = 250
@@ -43,7 +43,7 @@ class NetworkRecovery(Recovery):
             quarter = int(
                 np.clip(self._clearing(starts), _SHORTEST_QUARTER * times / 4, LONGEST_PROBE / 4)
             )
-            if 4 * quarter * (len(starts) + 1) * PROBE_EPISODES * policy.pace <= PROBE_SECONDS:
+            if quick_to_probe(policy, len(starts) + 1, 4 * quarter):
                 break
         positions = np.array([np.zeros(model.n_items), *starts.values()])
         middle, end = np.zeros((2, len(positions), PROBE_EPISODES, model.n_items))

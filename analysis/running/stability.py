@@ -45,6 +45,11 @@ def transient(model: Model) -> int:
     return whole_cycles(model, min(Recovery.of(model).periods(), 100_000))
 
 
+def quick_to_probe(policy: Policy, starts: int, periods: int) -> bool:
+    """Tell whether the policy can play that many periods from each start in a probe's time."""
+    return periods * starts * PROBE_EPISODES * policy.pace <= PROBE_SECONDS
+
+
 def fails_to_recover(policy: Policy, seed: int) -> str | None:
     """Start far from the turnpike, and say what the policy does not work off, if anything.
 
@@ -113,7 +118,7 @@ class Recovery(Aspect):
             if 1 < model.n_items <= _ITEMS_PROBED_ALONE and orders > usual / 8:
                 starts += list(-np.diag(depth))
             quarter = whole_cycles(model, min(settling_time(model, depth), LONGEST_PROBE / 4))
-            if 4 * quarter * len(starts) * PROBE_EPISODES * policy.pace <= PROBE_SECONDS:
+            if quick_to_probe(policy, len(starts), 4 * quarter):
                 break
         return depth, np.array(starts), quarter
 
