@@ -1,6 +1,5 @@
 """The one road that every policy takes to its score: adapt, try, measure, judge."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,15 +22,12 @@ from ...baselines.policy import Policy
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...envs.simulator import stream_seeds
-from ...envs.spaces import action_space
 from ...support import progress
 from ...support.errors import InputError
 from ...support.randomness import global_generators
-from ..adapting.calling import Agent
-from ..adapting.evidence import play_at_random
+from ..adapting.environment import in_environment
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
-from ..adapting.matching import Match
 from ..adapting.stack import ProblemChanged, Stack
 from ..adapting.subclass import is_ours
 from ..adapting.trial import borrowed, examine
@@ -248,27 +244,6 @@ class Scorer(Aspect):
         return self.gauge.evaluation(Estimate.of(costs), None, method)
 
 
-def _in_environment(policy: Policy, stack: Stack | None) -> tuple[Policy, list[str]]:
-    """Decide what an environment's wrappers mean for a policy that reads the raw state."""
-    if isinstance(policy, ExternalPolicy):
-        return policy, policy.stack.remarks()
-    if stack is None or stack.is_known:
-        return policy, []
-    try:
-        play_at_random(stack, 1_000)
-    except ProblemChanged as change:
-        if stack.action_space != action_space(stack.model, stack.continuous):
-            raise InputError(
-                f"the environment changes the problem ({change}) and the actions, so a policy for "
-                "the raw instance cannot act in it; pass the instance, or a policy of your own"
-            ) from None
-        agent = Agent(policy.for_actions(stack.continuous))
-        return ExternalPolicy(agent, Match(stack, reads_raw=True)), stack.remarks()
-    remark = f"it acts on the raw state, so it is not run through {stack.names}"
-    warnings.warn(f"{type(policy).__name__}: {remark}", stacklevel=2)
-    return policy, [remark]
-
-
 @contextmanager
 def scoring(
     policy: Policy,
@@ -288,7 +263,7 @@ def scoring(
     if periods is not None and periods < 1:
         raise InputError(f"periods must be positive, got {periods}")
     refuse_overload(model)
-    policy, remarks = _in_environment(policy, stack)
+    policy, remarks = in_environment(policy, stack)
     asked = Request(policy=policy, seed=seed, periods=periods, limits=limits)
     scorer = Scorer.of(model, asked, simulate)
     scorer.remarks, scorer.agents = remarks, agents
