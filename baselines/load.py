@@ -28,6 +28,11 @@ class Load(Aspect, ABC):
     def settling_time(self, backlog: np.ndarray | float) -> float:
         """Estimate the periods that a good policy needs to forget a start with this `backlog`."""
 
+    def charges(self) -> np.ndarray:
+        """List the sizes of all costs and revenues of one unit."""
+        model = self.model
+        return np.concatenate([model.weight, model.holding_cost, model.tables.activities["cost"]])
+
 
 class ItemLoad(Load):
     """The load of items that queue for machines and resources."""
@@ -92,6 +97,12 @@ def queues(model: ItemModel) -> np.ndarray:
     """(2, items) Each item's `ItemLoad.queue_moments`, with all items competing."""
     load, everything = ItemLoad.of(model), np.ones(model.n_items, bool)
     return np.array([load.queue_moments(i, everything) for i in range(model.n_items)]).T
+
+
+def unit_charges(model: Model) -> np.ndarray:
+    """Return what a unit can cost or earn, from the least that is not 0 to the most."""
+    charges = np.unique(np.abs(Load.of(model).charges()))
+    return charges[charges > 0] if charges.any() else charges
 
 
 def highest_load(model: Model) -> float:

@@ -7,16 +7,9 @@ import numpy as np
 
 from ..envs.model import Model
 from .carrying import Carrying
-from .exact.optimum import try_optimum
-from .policy import Policy
-from .registry import make_baseline
+from .turnpike import turnpike_policy
 
 APART = 1e-6
-
-
-def turnpike_policy(model: Model, continuous: bool = False) -> Policy:
-    """Return the optimal policy or, for an instance too large to solve, ``lookahead``."""
-    return make_baseline("optimal" if try_optimum(model) else "lookahead", model, continuous)
 
 
 def describe_times(times: Counter[int | None], replans: int) -> dict[str, float | None]:

@@ -37,6 +37,10 @@ class Baselines(Aspect):
         """Tell whether the model is within a baseline's limits on size."""
         return name != "optimal" or try_optimum(self.model) is not None
 
+    def fractional(self) -> Policy | None:
+        """Return a good policy that does fractional work, where that may pay."""
+        return None
+
     def witnesses(self, seconds: float | None = None) -> list[str]:
         """Name good baselines that need no optimum, beginning with one that always applies.
 

@@ -61,8 +61,9 @@ def facet(
     say(
         f"Value loss per period: {wording.number(check.value_loss, check.value_loss_ci95)} ({kind})"
     )
-    say(f"Periods off the facet: {wording.percent(check.off_facet, check.off_facet_ci95)}")
-    say(f"Mean distance to the facet: {check.distance:.4g}")
+    if check.off_facet is not None:
+        say(f"Periods off the facet: {wording.percent(check.off_facet, check.off_facet_ci95)}")
+        say(f"Mean distance to the facet: {check.distance:.4g}")
     say(f"Lower bound: {check.lower_bound:.7g}, at most {check.slack:.2g} below the optimum")
     show_table(*wording.start_table(check), "\nAfter the transient, estimated:")
     if check.splits:

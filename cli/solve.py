@@ -27,11 +27,13 @@ def solve(
         solved = api.solve(model, time_limit=time_limit)
     if as_json:
         return show_json(solved.as_dict())
-    gap = "an unknown share" if solved.gap is None else f"{solved.gap:.3%}"
+    above = (solved.average_cost if solved.exact else solved.ci95[1]) - solved.lower_bound
+    share = solved.gap is not None and (solved.gap <= 1 or not solved.exact)
+    gap = f"{solved.gap:.3%}" if share else f"{above:.4g} a period"
     if solved.exact:
         say(f"Optimal cost per period: {solved.average_cost:.7g}")
         say(f"  exact to within {solved.error_bound:.1e}, by {solved.method}")
-        say(f"Lower bound from the prices: {solved.lower_bound:.7g}")
+        say(f"Lower bound: {solved.lower_bound:.7g}")
         say(f"  so no policy, not even with fractional work, saves more than {gap}")
     else:
         say(f"The optimum is between {solved.lower_bound:.5g} and {solved.ci95[1]:.5g}.")

@@ -1,137 +1,116 @@
 """The reference of an instance too large to solve: the sampled lower bound, and its prices.
 
 Those prices are found in hindsight, on the policy's own events, and their drift includes the
-bound's penalty. Each period's loss is still at least zero, and its long-run mean is the policy's
-cost less the bound. That is the policy's excess cost plus the slack of the prices.
+bound's penalty. Each period's loss under them is at least zero, and shows where a policy loses.
+Their solver is inexact, so no cost, gap or rejection is ever derived from the loss.
 """
 
-import copy
+import contextlib
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ...baselines.bounds import Bound
+from ...baselines.bounds.proven import SUPPORTED
+from ...baselines.bounds.relaxation import Relaxation
 from ...baselines.cache import CacheEntry
 from ...baselines.exact.optimum import cost_size
-from ...baselines.load import settling_time
 from ...baselines.policy import Policy
+from ...baselines.registry import Baselines, make_baseline
 from ...envs.model import Model
-from ..running.budget import Budget, budget_for
-from ..running.costs import Sample, simulate
-from ..running.evaluation import Evaluation, Gauge, relative
+from ...envs.simulator import stream_seeds
+from ...support import progress
+from ...support.threads import in_order
+from ..running.budget import Budget, budget_for, plan_budget
+from ..running.costs import CostMeter, Sample
+from ..running.evaluation import Evaluation
 from ..running.rollouts import Estimate, begin, path, whole_cycles
-from ..running.stability import forgets_start, transient
+from ..running.stability import Unstable, transient
 from .pricing import HindsightLoss
-from .reference import Reference, Request
+from .ranges import SLOW_SHARE, RangeReference, cost_budget
+from .reference import Request
 from .rival import SOURCE, Agents, best_known, no_agents
 from .tally import Judged, Tally
-from .verdict import Decision, Evidence, Thresholds, beaten, decide
 
-_SHARE_OF_EVALUATION = 0.1  # of its periods; losses vary far less than costs do
-_SHORT_WINDOW = 50  # times the settling time, below which losses do not tell the cost
 _RECORDED_VALUES = 2**25  # of states, at once
-_GROUP_STRIDE = 2**32  # between the seeds of groups of episodes
+_RULE_RUNS = 4  # episodes of the rule for each of the policy's
 
 
-class BoundReference(Reference):
-    """The bound gives the upper end of a gap, and the best policy known the lower end.
+class BoundReference(RangeReference):
+    """A `hurried` one spends time on control variates only in proportion to the policy's run."""
 
-    Costs are read off the losses, which vary far less, since cost and bound share their events.
-    """
-
-    def __init__(self, model: Model, bound: Bound, agents: Agents = no_agents) -> None:
-        self.model, self.bound, self._agents = model, bound, agents
-        self.gauge = Gauge(model=model, value=bound.value, kind="lower bound")
-        self._losses: dict[tuple, np.ndarray] = {}
-        # A window's ends spare it up to a settling time's cost, which a policy's long run pays.
-        self._ends = abs(bound.sampled) * settling_time(model) / bound.periods / 2
+    def __init__(
+        self, model: Model, bound: Bound, agents: Agents = no_agents, hurried: bool = False
+    ) -> None:
+        super().__init__(model, bound.value)
+        self.bound, self._agents, self._hurried = bound, agents, hurried
+        self._controls: dict[tuple[int, Budget], np.ndarray] = {}
 
     @cached_property
     def rival(self) -> tuple[str, Policy]:
         return best_known(self.model, self._agents)
 
-    def starts(self) -> dict[str, np.ndarray]:
-        return {"empty start": np.zeros(self.model.n_items), **self.model.far_starts()}
+    def _control(self, seed: int, budget: Budget) -> np.ndarray:
+        """Return each episode's mean of the penalty's control variate, a function of the events.
 
-    def _usual(self, asked: Request, budget: Budget) -> Tally:
-        return self.measure(asked, dict([*self.starts().items()][:1]), budget)[0]
-
-    def _rival_losses(self, seed: int, budget: Budget) -> np.ndarray:
-        """Return the rival's loss in as many of a budget's episodes as it can afford."""
-        name, policy = self.rival
-        affordable = budget_for(policy, None, _SHARE_OF_EVALUATION).counted // budget.length
-        budget = budget._replace(episodes=min(budget.episodes, max(8, affordable)))
-        if (key := (name, seed, *budget)) not in self._losses:
-            entry = CacheEntry(self.model, "rival", SOURCE, self.bound.sampled, key)
+        It is linear in the innovations, with coefficients that are fixed before those are drawn.
+        So its expectation is exactly 0, whatever the penalty's networks have learned.
+        """
+        if (seed, budget) not in self._controls:
+            entry = CacheEntry(self.model, "rival", SOURCE, self.bound.sampled, seed, budget)
             if (kept := entry.read()) is None:
-                kept = {"losses": self._usual(Request(policy, seed), budget).loss.sum(axis=1)}
-                entry.write(kept)
-            self._losses[key] = kept["losses"]
-        return self._losses[key]
+                seeds, means = stream_seeds("evaluation", seed, budget.episodes), []
+                paths = Relaxation.of(self.model).paths(seeds, budget.periods)
+                weights = budget.weights(self.model.cycle)
+                with progress.task("Measuring the luck of the events", len(seeds)) as update:
+                    for charges in in_order(self.bound.penalty.charges, paths):
+                        means.append(weights @ charges.control)
+                        update(len(means))
+                entry.write(kept := {"control": np.array(means)})
+            self._controls[seed, budget] = kept["control"]
+        return self._controls[seed, budget]
 
-    def _cost(self, loss: Estimate) -> Estimate:
-        cost = self.bound.sampled + self._ends + loss.mean
-        half = math.hypot(loss.high - loss.mean, 1.96 * self.bound.standard_error) + self._ends
-        return Estimate(mean=cost, low=cost - half, high=cost + half)
+    def cost(self, sample: Sample, seed: int) -> Estimate:
+        """Pair the policy with a quick rule, whose cost is measured on many more episodes.
 
-    def _excess(self, loss: Estimate) -> Estimate:
-        """Return the cost above the bound: the loss, or less where cuts prove a higher bound."""
-        over_cuts = Estimate._make(cost - self.bound.proven for cost in self._cost(loss))
-        return min(loss, over_cuts, key=lambda excess: excess.high)
+        The rule's mean over all of them, less its mean over those that the policy played, has
+        expectation 0. The penalty's control variate cuts the noise in the rule's own cost.
+        """
+        count, budget = len(sample.costs), sample.budget
+        usual = plan_budget(self.model, None).counted // budget.length
+        episodes = int(np.clip(_RULE_RUNS * count, usual * (not self._hurried), _RULE_RUNS * usual))
+        rule = make_baseline(name := Baselines.of(self.model).witnesses()[0], self.model)
+        if rule.effort >= 1 and episodes > count:
+            with contextlib.suppress(Unstable):
+                other = self.baseline_sample(name, rule, seed, budget._replace(episodes=episodes))
+                known = replace(other, drift=0.0).cost(self._control(seed, other.budget))
+                return sample.cost(other.costs[:count] - known.mean, known.half)
+        return sample.cost(self._control(seed, budget))
 
-    def _behind(self, seed: int, usual: Tally) -> tuple[Estimate, Estimate]:
-        """Return the cost above the rival's on the same events, and the rival's loss."""
-        other = self._rival_losses(seed, usual.budget)
-        return Estimate.of(usual.loss.sum(axis=1)[: len(other)] - other), Estimate.of(other)
-
-    def against_bound(self, asked: Request) -> tuple[Evaluation, Tally]:
-        """Simulate the cost, with a gap of which only the upper end means anything."""
-        tally = self._usual(asked, budget_for(asked.policy, asked.periods, _SHARE_OF_EVALUATION))
-        bound, count = self.bound, tally.budget.counted
-        result = self.gauge.evaluation(
-            self._cost(tally.total),
-            self._excess(tally.total),
-            f"simulated for {count:,} periods, paired with a {bound.confidence:.0%} lower bound",
-            statistics=asked.policy.summary(),
-            sample=Sample(costs=bound.sampled + self._ends + tally.loss.sum(axis=1), periods=count),
-        )
-        return result, tally
-
-    def cost_and_gap(self, asked: Request) -> Evaluation:
-        """Do as `against_bound`, or simulate the cost alone if the bound's windows were short."""
-        if self.bound.periods >= _SHORT_WINDOW * settling_time(self.model):
-            return self.against_bound(asked)[0]
-        sample = simulate(asked.policy, asked.seed, budget_for(asked.policy, asked.periods))
-        cost = Estimate._make(max(x, self.bound.value) for x in Estimate.of(sample.costs))
-        excess = Estimate._make(x - self.bound.value for x in cost)
-        method = f"simulated for {sample.periods:,} periods"
-        return self.gauge.evaluation(cost, excess, method, sample=sample)
+    def usual(self, asked: Request) -> Tally:
+        """Prices take long to find, so the loss may be taken on fewer periods than the cost."""
+        budget = budget_for(asked.policy, asked.periods, SLOW_SHARE)
+        meter = CostMeter(self.model, budget) if budget == cost_budget(asked) else None
+        (tally,) = self.measure(asked, dict([*self.starts().items()][:1]), budget, meter)
+        self.sample(asked, meter and meter.sample())
+        return tally
 
     def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
-        result, tally = self.against_bound(asked)
-        behind, rival = self._behind(asked.seed, tally)
-        least = max(behind.low, 0) / max(*map(abs, self._cost(rival)), 1e-300)
-        span = result.gap_ci95 and (min(least, result.gap_ci95[1]), result.gap_ci95[1])
-        return replace(result, gap_ci95=span), [tally]
+        tallies = [self.usual(asked)] if asked.limits else []
+        return super().estimate(asked, why)[0], tallies
 
     def budget(self, asked: Request) -> Budget:
-        usual = budget_for(asked.policy, asked.periods, _SHARE_OF_EVALUATION)
+        usual = budget_for(asked.policy, asked.periods, SLOW_SHARE)
         return usual._replace(episodes=max(8, usual.episodes // 4), warm_up=transient(self.model))
 
-    def measure_rest(self, asked: Request, done: list[Tally]) -> list[Tally]:
-        """A start that the policy forgets has the long run of the usual one, and needs no run."""
-        budget, tallies = self.budget(asked), list(done)
-        for name, position in list(self.starts().items())[len(done) :]:
-            if tallies and forgets_start(asked.policy, asked.seed, position, budget):
-                tallies.append(copy.copy(tallies[0]))
-                tallies[-1].start = name
-            else:
-                tallies += self.measure(asked, {name: position}, budget)
-        return tallies
+    def no_facet(self, asked: Request) -> str | None:
+        bound, slack = self.proof(asked)
+        if bound + slack - self.bound.sampled <= SUPPORTED * cost_size(bound, self.model):
+            return None
+        return f"the prices may miss the optimum by over {SUPPORTED:.0%}, and so give no facet"
 
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, length) = self.model, budget
@@ -139,12 +118,13 @@ class BoundReference(Reference):
         periods = warm_up + length + whole_cycles(model, min(warm_up, length) / 4 + 2)
         group = max(1, _RECORDED_VALUES // (periods * model.n_fields))
         for start, first in itertools.product(range(len(positions)), range(0, episodes, group)):
-            size, seed = min(group, episodes - first), asked.seed + first // group * _GROUP_STRIDE
-            run = path(asked.policy, begin(model, seed, size, positions[[start]]), periods)
+            size = min(group, episodes - first)
+            simulator = begin(model, asked.seed, size, positions[[start]], skip=first)
+            run = path(asked.policy, simulator, periods)
             for k, priced in enumerate(HindsightLoss.of(model).by_episode(self.bound, run)):
                 loss, distance = (figure[:, None] for figure in priced)
                 yield Judged(
-                    own=run.cut(slice(1, -1), slice(k, k + 1)),
+                    own=run.cut(slice(1, -1), slice(k, k + 1))._replace(first=1),
                     start=start,
                     lanes=slice(first + k, first + k + 1),
                     loss=loss,
@@ -153,34 +133,3 @@ class BoundReference(Reference):
                     # A period's loss includes that of its position, so blame the rise in the loss.
                     blame=np.diff(loss, axis=0, append=0),
                 )
-
-    def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
-        """The slack of the prices may explain any loss that the rival has too."""
-        usual, limits = tallies[0], asked.limits or Thresholds()
-        (behind, rival), name = self._behind(asked.seed, usual), self.rival[0]
-        culprit = "before its loss rises most, {}".format
-        if reason := beaten(behind, max(map(abs, self._cost(rival))), name, limits):
-            return Decision(False, f"{reason}; {culprit(usual.worst)}")
-        evidence = [
-            Evidence(
-                start=tally.start,
-                excess=tally.total._replace(
-                    low=tally.total.low - rival.high * (1 + limits.max_loss)
-                ),
-                off_facet=Estimate.of(tally.off)._replace(low=0.0),
-                culprit=partial(culprit, tally.worst),
-            )
-            for tally in tallies
-        ]
-        most = self._excess(usual.total).high
-        share = relative(most, self.bound.value, self.model)
-        within = f"{most:.4g} a period" if share is None else f"{share:.1%}"
-        doubt = (
-            f"it is proven to be within {within} of optimal, and the best policy known ({name}) "
-            "is not shown to beat it by more than the limit"
-        )
-        return decide(evidence, limits, cost_size(self.bound.value, self.model), doubt)
-
-    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
-        losses = usual.total, self._behind(asked.seed, usual)[1]
-        return self.bound.value, min(self._excess(loss).high for loss in losses)

@@ -1,20 +1,23 @@
 """The facet check: equation 21 and Theorem 2 of the paper, as a test with a verdict.
 
-It is the same at any size. Only the prices differ: they are the turnpike's where the optimum is
-known (`turnpike`), and the lower bound's elsewhere (`hindsight`).
+A policy is held against the optimum where that is known (`turnpike`), and elsewhere against a range
+that holds it (`ranges`), whose lower end may come with prices (`hindsight`).
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...baselines.exact.optimum import OptimalPolicy, cost_floor
+from ...baselines.load import unit_charges
 from ...baselines.policy import Policy
 from ...support import progress
 from ..running.budget import Budget
 from ..running.costs import CostMeter
 from ..running.evaluation import Evaluation, Gauge
+from ..running.rollouts import Estimate
 from .tally import Judged, Tally
 from .verdict import Accounts, Decision, FacetCheck, Thresholds
 
@@ -59,12 +62,36 @@ class Reference(ABC):
         """Decide, with an allowance for the slack of the prices."""
 
     @abstractmethod
-    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
-        """Return the bound that the prices prove, and the most by which it misses the optimum."""
+    def proof(self, asked: Request) -> tuple[float, float]:
+        """Return a lower bound, and the most by which it misses the optimum."""
+
+    @abstractmethod
+    def no_facet(self, asked: Request) -> str | None:
+        """Say why there is no facet to hold the policy against, if there is none."""
+
+    def aside(self, asked: Request) -> str:
+        """Return what is added to the note of any verdict."""
+        reason = self.no_facet(asked)
+        return f"; the verdict rests on the cost alone, as {reason}" if reason else ""
 
     def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:
-        """Say so if a sample that shows no loss is too small to prove that there is none."""
-        return None
+        """Say so if a sample that shows no loss is too small to prove that there is none.
+
+        What has not occurred in n periods may still occur in 3 of every n. That matters where one
+        rare event can cost many periods' worth. A mistake is taken to incur the largest charge for
+        one unit, and must not be able to cost twice the allowed loss unseen.
+        """
+        model, optimum = self.gauge.model, abs(self.gauge.value)
+        if optimum <= 1e-4 * cost_floor(model) or limits.max_loss == 0:
+            return None
+        dearest = unit_charges(model)[-1]
+        needed = 3 * dearest / (2 * limits.max_loss * optimum)
+        if self.budget(asked).counted >= needed or type(asked.policy) is OptimalPolicy:
+            return None
+        return (
+            "no loss past the limit was seen, but one could hide in rare states, as a unit can "
+            f"cost {dearest:.4g}; it takes about {float(f'{needed:.1g}'):,.0f} periods to tell"
+        )
 
     def measure(
         self,
@@ -80,7 +107,7 @@ class Reference(ABC):
             for run in self.judge(asked, np.array(list(starts.values())), budget):
                 tallies[run.start].add(run)
                 if meter is not None:
-                    meter.add(run.own)
+                    meter.add(run.own, run.lanes)
                 update(done := done + run.own.cost.size)
         return tallies
 
@@ -94,18 +121,28 @@ class Reference(ABC):
         tallies = self.measure_rest(asked, done)
         decision = self.weigh(asked, tallies)
         usual, results = tallies[0], [tally.result() for tally in tallies]
-        bound, slack = self.proof(asked, usual)
-        return FacetCheck(
+        bound, slack = self.proof(asked)
+        check = FacetCheck(
             converged=decision.converged,
             note=decision.note,
             value_loss=usual.total.mean,
             value_loss_ci95=usual.total[1:],
-            off_facet=results[0].off_facet.mean,
-            off_facet_ci95=results[0].off_facet[1:],
+            off_facet=float(usual.off.mean()),
+            off_facet_ci95=Estimate.of(usual.off)[1:],
             distance=float(usual.distance.mean()),
             lower_bound=bound,
             slack=slack,
             match_up_time=results[1].match_up_time,
             starts=results,
             **Accounts.of(usual.model).split(usual.loss.mean(axis=0)),
+        )
+        if not (aside := self.aside(asked)):
+            return check
+        return replace(
+            check,
+            note=check.note + aside,
+            off_facet=None,
+            off_facet_ci95=None,
+            distance=None,
+            starts=[replace(result, off_facet=None) for result in results],
         )

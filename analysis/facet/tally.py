@@ -50,7 +50,8 @@ class Tally:
         self.model, self.start, self.budget = model, start, budget
         self.loss = np.zeros((budget.episodes, Accounts.of(model).count()))
         self.excess = np.zeros((budget.episodes, 2))
-        self.off, self.distance = np.zeros((2, budget.episodes))
+        self.cost, self.off, self.distance = np.zeros((3, budget.episodes))
+        self._weights = budget.weights(model.cycle)
         self.states: list[np.ndarray] = []
         self.work: list[np.ndarray] = []
         self.worst, self._most_blame = "", -np.inf
@@ -68,12 +69,12 @@ class Tally:
         self._way_back, self.as_optimal = run.way_back, run.as_optimal
         if not (counted := budget.counts(now)).any():
             return
-        totals = self.loss, self.off, self.distance, self.excess
+        totals = self.cost, self.loss, self.off, self.distance, self.excess
         for total, values in zip(
-            totals, (run.loss, run.off, run.distance, run.excess), strict=True
+            totals, (run.own.cost, run.loss, run.off, run.distance, run.excess), strict=True
         ):
             if values is not None:
-                total[lanes] += values[counted].sum(axis=0) / budget.length
+                total[lanes] += np.tensordot(self._weights[now[counted]], values[counted], 1)
         states, work, blame = run.own.states[counted], run.own.work[counted], run.blame[counted]
         kept = self._rng.random(blame.shape[:2]) < _STATES_KEPT / (budget.counted * states.shape[2])
         period, episode, item = map(int, np.unravel_index(blame.argmax(), blame.shape))

@@ -2,34 +2,35 @@
 
 Computed prices miss the optimum by a slack, so even the turnpike loses a little under them. A
 policy is charged with what it loses beyond the turnpike on the same events. In the mean that is its
-cost above the optimum, whatever the slack.
+cost above the optimum, whatever the slack. Where the slack is large, as with batches, the optimal
+action values take the place of the prices.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...baselines.bounds.proven import price_slack, prices_support, proven_bound
 from ...baselines.exact.optimum import (
     OptimalPolicy,
     Optimum,
     cost_floor,
+    cost_size,
     solve_optimum,
 )
 from ...baselines.policy import Policy
-from ...baselines.prices.supporting import price_bound
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
-from ..running.costs import CostMeter, simulate
-from ..running.evaluation import Evaluation, Gauge
+from ..running.costs import CostMeter, Sample, settled, simulate
+from ..running.evaluation import Evaluation, Gauge, contradicts
 from ..running.losses import sampled_visits, whole_unit_regret, worst_states
 from ..running.rollouts import Estimate, Stretch, begin, play, whole_cycles
 from ..running.stability import transient
 from .reference import Reference, Request
 from .tally import Judged, Tally
-from .value_loss import PriceTracker, facet_width, price_slack, turnpike_start
+from .value_loss import PriceTracker, RegretTracker, facet_width, turnpike_start
 from .verdict import Accounts, Decision, Evidence, Thresholds, decide
 from .way_back import WayBack
 
@@ -74,7 +75,7 @@ def trace(
     turnpike = (_kept_turnpike if small else _play_turnpike)(
         model, seed, episodes, periods, own.size
     )
-    tracker = PriceTracker.of(model, own.size)
+    tracker = PriceTracker.of(model, own.size) if prices_support(model) else RegretTracker(model)
     for run, once in zip(play(policy, own, periods), turnpike, strict=True):
         beside = Stretch._make([once.first, *(np.hstack([field] * rows) for field in once[1:])])
         followed = tracker.follow(run)
@@ -114,6 +115,13 @@ def _optimal_costs(model: Model, seed: int, budget: Budget) -> np.ndarray:
     return simulate(OptimalPolicy(model), seed, budget).costs
 
 
+def _regret(optimum: Optimum, sample: Sample) -> Estimate:
+    """Estimate the mean regret, by batch means. It shows a risk as soon as that is taken."""
+    regret = whole_unit_regret(optimum, sample.states, sample.work)
+    found = Estimate.of(np.array([x.mean() for x in np.array_split(regret, min(len(regret), 16))]))
+    return found.widened(found.half + optimum.error)
+
+
 def _excess(tally: Tally) -> Estimate:
     """Return the cost above the optimum. The larger of the two estimates counts.
 
@@ -145,21 +153,22 @@ class TurnpikeReference(Reference):
             sample = meter.sample()
         else:
             sample = simulate(policy, asked.seed, budget)
-        method = f"simulated for {sample.periods:,} periods, as {why}"
+        sample, control = settled(sample, policy, asked.seed), None
+        method = f"simulated for {sample.budget.counted:,} periods, as {why}"
         if not isinstance(policy, OptimalPolicy):
-            differences = sample.costs - _optimal_costs(model, asked.seed, budget)
-            sample = replace(sample, costs=optimum.cost + differences)
+            control = _optimal_costs(model, asked.seed, sample.budget) - optimum.cost
             method += "; paired with the optimal policy on the same events"
-        cost = Estimate.of(sample.costs)
-        # Five standard errors. Fractional work may beat the optimum, but never the prices' bound.
-        hopeless = cost.mean + 2.5 * (cost.high - cost.mean) + 1e-9 * abs(optimum.cost)
-        if hopeless < optimum.cost - optimum.error and hopeless < price_bound(model):
-            note = "with no gap, as it costs less than any policy can that does not see the future"
-            return self.gauge.evaluation(cost, None, f"{method}; {note}"), tallies
+        cost = sample.cost(control, optimum.error)
+        # Fractional work may beat the optimum, but never the bound.
+        least = proven_bound(model) if sample.fractional and cost.high < optimum.cost else None
+        if contradicts(cost, optimum.cost - optimum.error if least is None else least):
+            return self.gauge.contradicted(cost, method, sample=sample), tallies
+        if (shown := _regret(optimum, sample).less(-optimum.cost)).low > cost.high:
+            cost = shown
+            method += "; the sample lacks rare costs, so each decision is charged its expected cost"
         losses = worst_states(optimum, sampled_visits(model, sample.states, sample.work))
-        excess, own = Estimate._make(value - optimum.cost for value in cost), policy.summary()
-        details = {"losses": losses, "statistics": own, "sample": sample}
-        return self.gauge.evaluation(cost, excess, method, **details), tallies
+        details = {"losses": losses, "statistics": policy.summary(), "sample": sample}
+        return self.gauge.evaluation(cost, cost.less(optimum.cost), method, **details), tallies
 
     def budget(self, asked: Request) -> Budget:
         runs, usual = len(self.starts()), transient(self.model)
@@ -210,7 +219,7 @@ class TurnpikeReference(Reference):
             Evidence(
                 start=tally.start,
                 excess=_excess(tally),
-                off_facet=Estimate.of(tally.off),
+                off_facet=Estimate.of(tally.off) if prices_support(self.model) else None,
                 culprit=partial(self._culprit, tally),
             )
             for tally in tallies
@@ -224,22 +233,18 @@ class TurnpikeReference(Reference):
         losses = worst_states(self.optimum, visits)
         return losses[0].sentence if losses else tally.worst
 
-    def proof(self, asked: Request, usual: Tally) -> tuple[float, float]:
-        return price_bound(self.model), price_slack(self.model)
+    def proof(self, asked: Request) -> tuple[float, float]:
+        bound = proven_bound(self.model)
+        return bound, price_slack(self.model) if prices_support(
+            self.model
+        ) else self.optimum.cost - bound
 
-    def blind_spot(self, asked: Request, limits: Thresholds) -> str | None:
-        """What has not occurred in n periods may still occur in 3 of every n.
-
-        That matters where the optimum itself is made of rare events. A mistake is taken to make one
-        unit late for one period, and must not be able to cost twice the allowed loss unseen.
-        """
-        model, optimum = self.model, abs(self.optimum.cost)
-        if optimum <= 1e-4 * cost_floor(model) or limits.max_loss == 0:
+    def no_facet(self, asked: Request) -> str | None:
+        if prices_support(self.model):
             return None
-        needed = 3 * model.dearest / (2 * limits.max_loss * optimum)
-        if self.budget(asked).counted >= needed or type(asked.policy) is OptimalPolicy:
-            return None
+        missed = price_slack(self.model) / cost_size(self.optimum.cost, self.model)
+        amount = f"{missed:.1%}" if missed <= 1 else f"{price_slack(self.model):.4g} a period"
         return (
-            "no loss past the limit was seen, but the optimum is so small that one could hide in "
-            f"rare states; it takes about {float(f'{needed:.1g}'):,.0f} periods to tell"
+            f"the best prices found miss the optimum in whole units by {amount}, and so give no "
+            "facet; the value loss comes from the optimal action values"
         )

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...baselines.bounds.proven import price_slack
 from ...baselines.exact.optimum import solve_optimum
 from ...baselines.prices import minima
-from ...baselines.prices.supporting import Prices, Pricing, price_bound, supporting_prices
+from ...baselines.prices.supporting import Prices, Pricing, supporting_prices
 from ...envs.items import ItemModel
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ..running.rollouts import Stretch
+from .verdict import Accounts
 
 # By Markov's inequality, an optimal policy loses over k times the slack in at most 1/k of its
 # periods. This k leaves it half of the default share of 1%.
@@ -81,9 +83,32 @@ class PriceTracker(Aspect):
         return loss, distance
 
 
-def price_slack(model: Model) -> float:
-    """Return by how much the prices' bound misses the optimum: the optimal policy's mean loss."""
-    return max(solve_optimum(model).cost - price_bound(model), 0.0)
+class RegretTracker:
+    """Stands in for prices that do not support the optimum. There is then no facet to be far from.
+
+    A period loses what its decision costs in the long run, by the optimal action values. That is
+    booked to the work that differs from the optimal work.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._optimum = model, solve_optimum(model)
+
+    def follow(self, stretch: Stretch) -> list[np.ndarray]:
+        return []
+
+    def judge(
+        self, stretch: Stretch, followed: list[np.ndarray], chosen: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        model, states, work = self.model, stretch.states[chosen], stretch.work[chosen]
+        blame = np.abs(work - model.perform(states, self._optimum.policy.work(states))[0]) + 1e-30
+        for part, solution in zip(model.parts, self._optimum.solutions, strict=True):
+            own = blame[:, part.work]
+            lost = solution.value_loss(
+                states[:, part.fields], work[:, part.work], stretch.due[chosen]
+            )
+            blame[:, part.work] = own * (lost / own.sum(axis=1))[:, None]
+        others = Accounts.of(model).count() - model.n_work
+        return np.pad(blame, [(0, 0), (others, 0)]), np.zeros(len(work))
 
 
 def facet_width(model: Model) -> float:

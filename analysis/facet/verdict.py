@@ -35,7 +35,7 @@ class StartResult:
 
     start: str
     value_loss: Estimate
-    off_facet: Estimate
+    off_facet: Estimate | None
     match_up_time: float | None = None
     matched: float | None = None
     way_back: Estimate | None = None
@@ -57,13 +57,13 @@ class FacetCheck:
     converged
         True, False, or None where the check is inconclusive or does not apply.
     value_loss, off_facet, distance
-        Long-run means: the loss per period, the share of periods off
-        the facet, and the distance to it.
+        Long-run means: the loss per period, the share of periods off the facet, and the distance
+        to it. The last two are None where the prices may miss the optimum by over 1%.
     exact
         Whether those three are exact. The figures in `starts` are always estimates.
     lower_bound, slack
         A bound on the optimum, and the most by which it may miss it. The value loss is the
-        policy's excess cost plus what the prices miss.
+        policy's excess cost, plus what the prices miss where it is taken under prices.
     match_up_time
         That of the start from a deep backlog.
     by_item, by_machine
@@ -131,7 +131,7 @@ class Evidence(NamedTuple):
 
     start: str
     excess: Estimate  # the value loss less the slack of the prices: the cost above the optimum
-    off_facet: Estimate
+    off_facet: Estimate | None  # None if there is no facet
     culprit: Callable[[], str]  # names the decision that is most to blame
 
 
@@ -148,7 +148,7 @@ def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: st
     for start, excess, off, culprit in starts:
         if excess.low > allowed:
             reason = f"it loses {excess.mean:.4g} a period; {allowed:.4g} is allowed"
-        elif off.low > limits.max_off_facet:
+        elif off and off.low > limits.max_off_facet:
             reason = (
                 f"{off.mean:.2%} of periods are off the facet; "
                 f"{limits.max_off_facet:.2%} are allowed"
@@ -156,10 +156,16 @@ def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: st
         else:
             continue
         return Decision(False, f"from the {start}, {reason}; {culprit()}")
-    if all(s.excess.high <= allowed and s.off_facet.high <= limits.max_off_facet for s in starts):
-        note = "from every start, the loss and the share off the facet are within their limits"
-        return Decision(True, note)
-    return Decision(None, doubt)
+    shares = [start.off_facet.high for start in starts if start.off_facet]
+    if (
+        max(s.excess.high for s in starts) > allowed
+        or max(shares, default=0) > limits.max_off_facet
+    ):
+        return Decision(None, doubt)
+    within = (
+        "and the share off the facet are within their limits" if shares else "is within its limit"
+    )
+    return Decision(True, f"from every start, the loss {within}")
 
 
 def beaten(behind: Estimate, rival_cost: float, rival: str, limits: Thresholds) -> str | None:

@@ -1,4 +1,4 @@
-"""A network's mean flows and, where it is solved, how the optimal policy spends its time."""
+"""A network's mean stocks and flows, under the optimal policy or the best one known."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +11,7 @@ from ...baselines.network.optimum import solve_network
 from ...baselines.network.supporting import network_prices
 from ...envs.network.model import NetworkModel
 from ...support.text_table import Table
+from ..running.costs import Sample
 from ..scoring.solving import Details
 
 _ROWS = 24
@@ -26,36 +27,35 @@ def _by_name(names: list[str], **columns: np.ndarray) -> dict[str, dict[str, flo
 class NetworkDetails(Details):
     model: NetworkModel
 
-    def data(self) -> dict[str, Any]:
-        model, own, stocks = self.model, fluid(self.model), {}
-        if solved := try_optimum(model) is not None:
-            states, work, chance = solve_network(model).chain.visits()
-            runs, levels, prices = chance @ work, states[:, : model.n_stocks], network_prices(model)
-            stocks = _by_name(
-                model.stock_names,
-                mean=chance @ levels,
-                share_empty=chance @ (levels <= 0),
-                mean_price=(prices.law[prices.origin] * prices.chance) @ prices.ahead,
-            )
-        else:
-            assert own.busiest is not None
-            runs = own.busiest.work
+    def _means(self, states: np.ndarray, work: np.ndarray, chance: np.ndarray) -> dict[str, Any]:
+        model, runs, levels = self.model, chance @ work, states[:, : self.model.n_stocks]
+        used = model.needs @ runs / fluid(model).capacity.clip(1e-300)
         return {
-            "flows_of": "optimal" if solved else "balanced",
-            "stocks": stocks,
-            "activities": _by_name(model.activity_names, runs_per_period=runs),
-            "resources": _by_name(
-                model.machine_names, share_used=model.needs @ runs / own.capacity.clip(1e-300)
+            "stocks": _by_name(
+                model.stock_names, mean=chance @ levels, share_empty=chance @ (levels <= 0)
             ),
+            "activities": _by_name(model.activity_names, runs_per_period=runs),
+            "resources": _by_name(model.machine_names, share_used=used),
         }
 
+    def data(self) -> dict[str, Any]:
+        if try_optimum(model := self.model) is None:
+            return {}
+        data, prices = self._means(*solve_network(model).chain.visits()), network_prices(model)
+        worth = (prices.law[prices.origin] * prices.chance) @ prices.ahead
+        for entry, price in zip(data["stocks"].values(), worth.tolist(), strict=False):
+            entry["mean_price"] = price + 0.0
+        return {"flows_of": "optimal", **data}
+
+    def of_run(self, name: str, sample: Sample) -> dict[str, Any]:
+        chance = np.full(len(sample.states), 1 / len(sample.states))
+        return {"flows_of": name, **self._means(sample.states, sample.work, chance)}
+
     def account(self, data: dict[str, Any]) -> Iterator[str | Table]:
-        solved = data["flows_of"] == "optimal"
         if self.model.loses.any():
             yield "The load leaves out demand that may be lost."
-        yield (
-            "Under the optimal policy:" if solved else "Mean flows that spare the bottleneck most:"
-        )
+        name = data["flows_of"]
+        yield "Under the optimal policy:" if name == "optimal" else f"Under {name}, as simulated:"
         for kind, key in (
             ("stock", "stocks"),
             ("activity", "activities"),

@@ -113,7 +113,9 @@ def start_table(check: FacetCheck) -> Table:
     columns = {
         "start": [start.start for start in starts],
         "value loss": [_estimate(start.value_loss) for start in starts],
-        "off the facet": [percent(start.off_facet.mean, start.off_facet[1:]) for start in starts],
+        "off the facet": [
+            percent(s.off_facet and s.off_facet[0], s.off_facet and s.off_facet[1:]) for s in starts
+        ],
         "match-up time": [number(start.match_up_time, digits=4) for start in starts],
         "episodes matched": [percent(start.matched) for start in starts],
         "cost of the way back": [_estimate(start.way_back) for start in starts],

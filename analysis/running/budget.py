@@ -13,6 +13,7 @@ from .rollouts import whole_cycles
 DEFAULT_PERIODS = 1_000_000  # for up to 48 items; larger instances get fewer
 SIMULATION_SECONDS = 30  # that a policy of known pace gets by default
 _EPISODES_WITH_MEMORY = 32
+_TAPER = 0.2  # of the counted periods, at each end
 _MAX_RECORDED = 2**27  # periods times items, of episodes that may have to run one after another
 
 
@@ -36,6 +37,16 @@ class Budget(NamedTuple):
     def counts(self, periods: np.ndarray) -> np.ndarray:
         """Mark the periods that are counted."""
         return (periods >= self.warm_up) & (periods < self.periods)
+
+    def weights(self, cycle: int) -> np.ndarray:
+        """(periods,) Each period's share in an episode's mean, which is the same within a cycle.
+
+        The shares rise and fall smoothly (Tukey's window). Episodes start alike, so orders in large
+        batches stay in step, and a sharp end would cut every episode at the same point of a batch.
+        """
+        place = (np.arange(self.length) // cycle + 0.5) * cycle / self.length
+        taper = np.sin(np.pi / 2 * np.clip(np.minimum(place, 1 - place) / _TAPER, 0, 1)) ** 2
+        return np.pad(taper / taper.sum(), (self.warm_up, 0))
 
 
 def plan_budget(model: Model, periods: int | None, effort: float = 1.0) -> Budget:

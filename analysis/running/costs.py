@@ -1,4 +1,7 @@
-"""A policy's cost per period in independent episodes. One seed gives all the same events."""
+"""A policy's cost: the mean of what the environment charges, in independent episodes.
+
+One seed gives all policies the same events (common random numbers).
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,40 +11,73 @@ from ...baselines.policy import Policy
 from ...envs.model import Model
 from ...support import progress
 from .budget import Budget
-from .rollouts import Stretch, begin, play
+from .rollouts import Estimate, Stretch, begin, play
 from .stability import Unstable, growth
 
 _STATES_KEPT = 2_000_000  # values in the sample of visited states
+_DRIFT = 1.6  # half-widths, by which the halves of the episodes differ if they are too short
+_LONGER, _MOST_LONGER = 4, 2  # how much longer they are then made, and how often
 
 
 @dataclass(frozen=True)
 class Sample:
     """What a policy did in independent episodes."""
 
-    costs: np.ndarray  # (episodes,) per period, or in all for an order book
-    periods: int = 0
+    costs: np.ndarray  # (episodes,) as charged: per period, or in all for an order book
+    budget: Budget = Budget(0, 0, 0)  # noqa: RUF009
     # Some of the states visited after the warm-up, (visits, fields), and the work done in them.
     states: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     work: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    fractional: bool = False  # whether any work was
+    drift: float = 0.0  # between the costs of the episodes' halves, if that is more than chance
+
+    def cost(self, control: np.ndarray | None = None, doubt: float = 0.0) -> Estimate:
+        """Estimate the cost, with less noise if a control variate is given.
+
+        Parameters
+        ----------
+        control
+            (episodes,) A figure whose mean is 0. Each episode takes off the multiple of it that
+            fits the *other* episodes, so that the mean of what is taken off is 0 too.
+        doubt
+            The half-width of the control's mean, where that is itself an estimate.
+        """
+        costs, share = self.costs, np.zeros(1)
+        if control is not None and len(costs) > 2:
+            x, y, own = control - control.mean(), costs - costs.mean(), 1 - 1 / len(costs)
+            spread, joint = x @ x - x * x / own, x @ y - x * y / own
+            varies = spread > 1e-20 * (np.abs(costs).mean() + np.abs(control).mean()) ** 2
+            share = np.divide(joint, spread, out=np.ones(len(x)), where=varies).clip(0, 1)
+            costs = costs - share * control
+        found = Estimate.of(costs)
+        return found.widened(float(np.hypot(found.half, share.mean() * doubt)) + self.drift)
 
 
 class CostMeter:
-    """Adds up a run from the usual start, as far as its budget goes."""
+    """Adds up a run, as far as its budget goes."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
         self._model, self._budget, self._rng = model, budget, np.random.default_rng(0)
-        self._costs = np.zeros(budget.episodes)
+        whole = budget.weights(model.cycle)
+        middle = budget.warm_up + budget.length // (2 * model.cycle) * model.cycle
+        early = np.arange(budget.periods) < middle
+        halves = [part / max(part.sum(), 1e-300) for part in (whole * early, whole * ~early)]
+        self._weights = np.array([whole, (halves[1] - halves[0]) * halves[0].any()])
+        self._costs, self._fractional = np.zeros((2, budget.episodes)), False
         self._middle, self._end = np.zeros((2, budget.episodes, model.n_items))  # mean positions
         self._share = _STATES_KEPT / (budget.episodes * budget.length * model.n_fields)
         self._states: list[np.ndarray] = []
         self._work: list[np.ndarray] = []
 
-    def add(self, stretch: Stretch) -> None:
+    def add(self, stretch: Stretch, lanes: slice = slice(None)) -> None:
+        """Add some periods of the episodes in `lanes`."""
         now, total, self._last = stretch.periods, self._budget.periods, stretch
         positions, counted = stretch.states[:, :, self._model.position], self._budget.counts(now)
-        self._costs += stretch.cost[counted].sum(axis=0) / self._budget.length
-        self._middle += positions[(now >= 0.375 * total) & (now < 0.5 * total)].sum(0) * 8 / total
-        self._end += positions[(now >= 0.75 * total) & (now < total)].sum(0) * 4 / total
+        self._costs[:, lanes] += self._weights[:, now[counted]] @ stretch.cost[counted]
+        middle, end = (now >= 0.375 * total) & (now < 0.5 * total), now >= 0.75 * total
+        self._middle[lanes] += positions[middle].sum(0) * 8 / total
+        self._end[lanes] += positions[end & (now < total)].sum(0) * 4 / total
+        self._fractional |= bool(np.abs(stretch.work - np.rint(stretch.work)).max() > 1e-9)
         kept = (self._rng.random(stretch.cost.shape) < self._share) & counted[:, None]
         self._states.append(stretch.states[kept])
         self._work.append(stretch.work[kept])
@@ -50,15 +86,41 @@ class CostMeter:
         """Raises `Unstable` if positions kept growing."""
         if trouble := growth(self._model, self._middle, self._end, self._last):
             raise Unstable(trouble)
-        states, work = np.concatenate(self._states), np.concatenate(self._work)
-        return Sample(costs=self._costs, periods=self._budget.counted, states=states, work=work)
+        costs, change = self._costs[0], Estimate.of(self._costs[1])
+        drifts = abs(change.mean) > _DRIFT * change.half + 1e-9 * np.abs(costs).mean()
+        return Sample(
+            costs=costs,
+            budget=self._budget,
+            states=np.concatenate(self._states),
+            work=np.concatenate(self._work),
+            fractional=self._fractional,
+            drift=abs(change.mean) if drifts else 0.0,
+        )
 
 
-def simulate(policy: Policy, seed: int, budget: Budget) -> Sample:
-    """Run a policy for its cost alone."""
-    meter = CostMeter(policy.model, budget)
+def simulate(
+    policy: Policy, seed: int, budget: Budget, position: np.ndarray | None = None
+) -> Sample:
+    """Run a policy for its cost alone, from an empty start or another."""
+    meter, rows = CostMeter(policy.model, budget), None if position is None else position[None]
     with progress.task("Simulating", budget.periods) as update:
-        for stretch in play(policy, begin(policy.model, seed, budget.episodes), budget.periods):
+        for stretch in play(
+            policy, begin(policy.model, seed, budget.episodes, rows), budget.periods
+        ):
             meter.add(stretch)
             update(stretch.first)
     return meter.sample()
+
+
+def settled(sample: Sample, policy: Policy, seed: int) -> Sample:
+    """Simulate again, in fewer and longer episodes, while the cost still moves within them.
+
+    The usual warm-up suits a good policy. A poor one may take far longer to forget its start.
+    """
+    for _ in range(_MOST_LONGER):
+        episodes, warm_up, length = sample.budget
+        if not sample.drift or (episodes < 8 * _LONGER and (policy.effort < 1 or policy.pace)):
+            break
+        longer = Budget(max(8, episodes // _LONGER), warm_up + length, _LONGER * length)
+        sample = simulate(policy, seed, longer)
+    return sample

@@ -23,12 +23,12 @@ class Evaluation:
         The long-run cost per period (for an order book, the total cost) and its 95% interval.
         Infinite if the policy is unstable.
     gap, gap_ci95
-        The excess over `reference`, as a fraction of it. None if the policy is unstable, if it
-        exceeds a reference of 0, or if its environment changes the problem; `method` says which.
+        The excess over `reference`, as a fraction of it. None if the policy is unstable, if the
+        optimum may be 0, or if its environment changes the problem; `method` says which.
     reference, reference_kind
-        The ``"optimum"``. Past exact size, a ``"lower bound"``: then `gap` is the
-        most that the true gap can be, and `gap_ci95` reaches down to the least. For an order book,
-        the cost of the best ``"plan"`` found.
+        The ``"optimum"``. Past exact size, and for fractional work where that can beat whole units,
+        a ``"lower bound"``: then `gap` is the most that the true gap can be, and `gap_ci95` reaches
+        down to the least. For an order book, the cost of the best ``"plan"`` found.
     exact
         Whether the cost comes from the policy's Markov chain and not from a sample.
     stable
@@ -68,12 +68,22 @@ def relative(excess: float, reference: float, model: Model) -> float | None:
     return 0.0 if excess <= 1e-4 * cost_floor(model) else None
 
 
+def contradicts(cost: Estimate, bound: float) -> bool:
+    """Tell whether a cost is below a bound by five standard errors, and by more than rounding."""
+    return cost.mean + 2.5 * cost.half + 1e-6 * abs(bound) < bound
+
+
 class Gauge(NamedTuple):
     """The figure that gaps are fractions of."""
 
     model: Model
     value: float
     kind: Literal["optimum", "lower bound", "plan"]
+
+    def contradicted(self, cost: Estimate, method: str, **details: Any) -> Evaluation:
+        """Report a cost that is significantly below what was proven, and so has no gap."""
+        note = "with no gap, as it costs less than any policy can that does not see the future"
+        return self.evaluation(cost, None, f"{method}; {note}", **details)
 
     def evaluation(
         self, cost: Estimate | None, excess: Estimate | None, method: str, **details: Any

@@ -34,6 +34,17 @@ class Estimate(NamedTuple):
     def exactly(cls, value: float) -> "Estimate":
         return cls(value, value, value)
 
+    @property
+    def half(self) -> float:
+        return (self.high - self.low) / 2
+
+    def widened(self, half: float) -> "Estimate":
+        """Return the same mean, with another half-width."""
+        return Estimate(self.mean, self.mean - half, self.mean + half)
+
+    def less(self, value: float) -> "Estimate":
+        return Estimate._make(x - value for x in self)
+
 
 class Stretch(NamedTuple):
     """Consecutive periods of a batch of episodes."""
@@ -64,10 +75,14 @@ def begin(
     episodes: int,
     positions: np.ndarray | None = None,
     outages: np.ndarray | None = None,
+    skip: int = 0,
 ) -> Simulator:
-    """Start `episodes` episodes from each row of `positions`, on the same events for each row."""
+    """Start `episodes` episodes from each row of `positions`, on the same events for each row.
+
+    They are those that follow the first `skip` of the seed's episodes.
+    """
     rows = np.zeros((1, model.n_items)) if positions is None else positions
-    seeds = np.tile(stream_seeds("evaluation", seed, episodes), len(rows))
+    seeds = np.tile(stream_seeds("evaluation", seed, skip + episodes)[skip:], len(rows))
     simulator = Simulator(model, seeds)
     if positions is not None or outages is not None:
         simulator.seed(seeds)

@@ -114,7 +114,7 @@ def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:
     if result.reference_kind == "lower bound" and behind and best.evaluation.ci95:
         dearest = max(*map(abs, best.evaluation.ci95), 1e-300)
         if span := result.gap_ci95:
-            least = min(max(span[0], behind.low / dearest), span[1])
+            least = min(max(span[0], behind.low / dearest), result.gap or 0.0)
             result = replace(result, gap_ci95=(least, span[1]))
         if facet.converged is None and (reason := beaten(behind, dearest, best.policy, limits)):
             note = f"{reason}; before its loss rises most, {culprit}"

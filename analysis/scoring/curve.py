@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...baselines.bounds import lower_bound
+from ...baselines.bounds.proven import prices_support
 from ...baselines.exact.optimum import try_optimum
 from ...baselines.policy import Policy
 from ..facet.turnpike import trace
 from ..facet.value_loss import turnpike_start
 from ..running.budget import budget_for
+from ..running.costs import Sample
 from ..running.evaluation import relative
 from ..running.rollouts import Estimate, begin, play
 
@@ -40,21 +42,24 @@ def short_run(policy: Policy, steps: int) -> CurvePoint:
     """Measure a policy by a tenth of an evaluation, or less."""
     model, optimum = policy.model, try_optimum(policy.model)
     effort = _SHARE_OF_EVALUATION * min(1, 12 / model.n_items)
-    episodes, warm_up, length = budget_for(
-        policy, None, effort / policy.effort, runs=round(1 / effort)
-    )
-    totals = np.zeros((3, episodes))
+    budget = budget_for(policy, None, effort / policy.effort, runs=round(1 / effort))
+    episodes = budget.episodes
+    totals, weights = np.zeros((4, episodes)), budget.weights(model.cycle)
     if optimum is None:
-        for own in play(policy, begin(model, 0, episodes), warm_up + length):
-            totals[0] += own.cost[max(warm_up - own.first, 0) :].sum(axis=0) / length
+        for own in play(policy, begin(model, 0, episodes), budget.periods):
+            totals[0] += weights[own.periods] @ own.cost
         cost, bound = Estimate.of(totals[0]), lower_bound(model).value
-        gap = relative(cost.mean - bound, bound, model)
+        gap = None if bound < 0 < cost.high else relative(cost.mean - bound, bound, model)
         return CurvePoint(steps, average_cost=cost.mean, ci95=cost[1:], gap=gap)
-    start = turnpike_start(model)[None]
-    for run in trace(policy, start, episodes, warm_up + length, 0):
-        measured = np.stack([run.own.cost - run.turnpike.cost, run.loss.sum(axis=2), run.distance])
-        totals += measured[:, max(warm_up - run.own.first, 0) :].sum(axis=1) / length
-    cost = Estimate.of(optimum.cost + totals[0])
+    start, fractional = turnpike_start(model)[None], False
+    for run in trace(policy, start, episodes, budget.periods, 0):
+        measured = np.stack([run.own.cost, run.loss.sum(axis=2), run.distance, run.turnpike.cost])
+        totals += weights[run.own.periods] @ measured
+        fractional |= bool((run.own.work % 1).any())
+    cost = Sample(costs=totals[0]).cost(totals[3] - optimum.cost)
+    if fractional and not prices_support(model):  # the optimum in whole units is no yardstick
+        return CurvePoint(steps, average_cost=cost.mean, ci95=cost[1:])
     gap = relative(cost.mean - optimum.cost, optimum.cost, model)
     point = CurvePoint(steps, average_cost=cost.mean, ci95=cost[1:], gap=gap)
-    return point._replace(value_loss=float(totals[1].mean()), distance=float(totals[2].mean()))
+    distance = float(totals[2].mean()) if prices_support(model) else None
+    return point._replace(value_loss=float(totals[1].mean()), distance=distance)

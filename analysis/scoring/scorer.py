@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...baselines.bounds.estimate import lower_bound
+from ...baselines.bounds.proven import prices_support
 from ...baselines.exact.markov import Chain
 from ...baselines.exact.optimum import (
     OptimalPolicy,
@@ -32,6 +33,7 @@ from ..adapting.stack import ProblemChanged, Stack
 from ..adapting.subclass import is_ours
 from ..adapting.trial import borrowed, examine
 from ..facet.hindsight import BoundReference
+from ..facet.ranges import FractionalReference
 from ..facet.reference import Reference, Request
 from ..facet.rival import Agents, no_agents
 from ..facet.tally import Tally
@@ -47,6 +49,7 @@ from .changed import play_as_it_is
 from .curve import CurvePoint, short_run
 
 _PLAIN_RUNS, _PLAIN_PERIODS = 16, 250_000  # in an environment that changes the problem
+_CHAIN_ERROR = 2e-6  # of an exact cost, relatively; a chain too is cut off
 _CLEARLY = 2  # times the allowed loss, past which a sampled gap needs no second sample
 
 
@@ -175,7 +178,13 @@ class Scorer(Aspect):
     @cached_property
     def _estimate(self) -> tuple[Evaluation, list[Tally]]:
         try:
-            return self.reference.estimate(self.asked, why=str(self._outcome))
+            found = self.reference.estimate(self.asked, why=str(self._outcome))
+            sample, solved = found[0].sample, self.gauge.kind == "optimum"
+            if solved and sample and sample.fractional and not prices_support(self.model):
+                self.reference = FractionalReference(self.model)
+                self.reference.sample(self.asked, sample)
+                return self.reference.estimate(self.asked, why="")
+            return found
         except Unstable as reason:
             self._outcome = reason
             raise
@@ -187,29 +196,42 @@ class Scorer(Aspect):
                 return self.gauge.evaluation(cost, nothing, "exact, from the solver", exact=True)
             return self._estimate[0]
         optimum, cost = solve_optimum(self.model), sum(chain.cost for chain in chains)
-        # A difference within the solver's error is no difference.
-        excess = cost - optimum.cost
+        method = f"exact, on a Markov chain of {sum(chain.size for chain in chains):,} states"
+        excess, blur = (
+            cost - optimum.cost,
+            optimum.error + _CHAIN_ERROR * cost_size(cost, self.model),
+        )
+        if excess < -20 * blur:
+            return self.gauge.contradicted(
+                Estimate.exactly(cost), method, exact=True, chains=chains
+            )
         return self.gauge.evaluation(
             Estimate.exactly(cost),
-            Estimate.exactly(excess if excess > 2 * optimum.error + 1e-11 * abs(cost) else 0.0),
-            f"exact, on a Markov chain of {sum(chain.size for chain in chains):,} states",
+            # A difference within the errors of the two figures is no difference.
+            Estimate.exactly(0.0 if -blur <= excess <= 1.01 * optimum.error else excess),
+            method,
             exact=True,
             losses=worst_states(optimum, exact_visits(self.model, chains)),
             chains=chains,
         )
 
     def _check(self, limits: Thresholds) -> FacetCheck:
-        chains, reference = self._chains(), self.reference
-        shared = not chains and not next(iter(reference.starts().values())).any()
+        chains = self._chains()
+        shared = not chains and not next(iter(self.reference.starts().values())).any()
+        # Where fractions may pay, the run shows what the policy has to be held against.
+        if not chains and not shared and not prices_support(self.model):
+            shared = self._estimate[0].reference_kind != "optimum"
+        done = self._estimate[1] if shared else []
         asked, policy = self.asked, self.asked.policy
         # A user's policy is run for real, and so is one that keeps something through an episode.
         if chains and policy is self.given and type(policy).start_episodes is Policy.start_episodes:
             asked = replace(asked, policy=Tabulated(policy, chains))
-        check = reference.check(asked, self._estimate[1] if shared else [])
+        check = (reference := self.reference).check(asked, done)
+        aside = reference.aside(asked)
         if chains and check.converged is not False and (objection := self._objection(limits)):
-            return replace(check, converged=False, note=objection)
+            return replace(check, converged=False, note=objection + aside)
         if not chains and check.converged and (doubt := reference.blind_spot(self.asked, limits)):
-            return replace(check, converged=None, note=doubt)
+            return replace(check, converged=None, note=doubt + aside)
         return check
 
     def _objection(self, limits: Thresholds) -> str | None:
@@ -217,7 +239,7 @@ class Scorer(Aspect):
         optimum, floor, result = solve_optimum(self.model), cost_floor(self.model), self.evaluation
         excess = result.average_cost - optimum.cost
         allowed = limits.max_loss * max(abs(optimum.cost), 1e-4 * floor)
-        if excess <= allowed + 2 * optimum.error + 1e-6 * max(abs(optimum.cost), floor):
+        if excess <= allowed + optimum.error + 1e-6 * max(abs(optimum.cost), floor):
             return None
         note = f"it costs exactly {excess:.4g} a period above the optimum; {allowed:.4g} is allowed"
         return "; ".join([note, *(loss.sentence for loss in result.losses[:1])])

@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 
 from ...baselines.bounds import lower_bound
-from ...baselines.bounds.relaxation import Relaxation
+from ...baselines.bounds.proven import proven_bound
 from ...baselines.exact.optimum import Optimum, try_optimum, without_optimum
 from ...baselines.load import check_load, highest_load
 from ...baselines.policy import Policy
-from ...baselines.prices.supporting import price_bound
 from ...envs.kinds import Aspect
 from ...envs.model import Model
 from ...support import deadline
 from ...support.errors import InputError
 from ...support.text_table import Table
 from ..facet.hindsight import BoundReference
+from ..facet.ranges import cost_budget
 from ..facet.reference import Request
 from ..facet.rival import Agents, best_known
+from ..running.budget import DEFAULT_PERIODS
+from ..running.costs import Sample
 from ..running.evaluation import Evaluation, relative
 from ..running.stability import Unstable
 
 _SHARE_FOR_SOLVER = 0.6  # of a time limit
 _SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.5, 0.3  # of what the solver leaves
+_LONGER = 3  # times an evaluation, is the run of the best policy known
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,15 @@ class Solved:
         No policy costs less, not even one that does fractional work. The bound of a solved
         instance is a proof, with confidence 1.
     gap
-        The most by which `policy` can exceed the optimum, as a fraction.
+        If `exact`, the most that fractional work can save, as a share of the optimum. Otherwise
+        the most by which `policy` can exceed the optimum, as a fraction; None if that may be 0.
     error_bound
-        The solver's error on an exact cost.
+        The most by which an exact cost is off. It covers the states that were cut off.
     load
         That of the bottleneck.
     details
         For the single machine, its turnpike, prices and closed forms. For a shop, the nominal
-        cyclic schedule. For a network, its mean stocks and flows.
+        cyclic schedule. For a network, the mean stocks and flows under `policy`.
     """
 
     average_cost: float
@@ -75,24 +79,24 @@ class Details(Aspect):
     def data(self) -> dict[str, Any]:
         return {}
 
+    def of_run(self, name: str, sample: Sample) -> dict[str, Any]:
+        """Return what a run of the best policy known adds, where the optimum is not known."""
+        return {}
+
     def account(self, data: dict[str, Any]) -> Iterator[str | Table]:
         """Tell the `data` in sentences and short tables."""
         yield from ()
 
 
 def _exactly(model: Model, optimum: Optimum) -> Solved:
-    cost, error = optimum.cost, optimum.error
-    bound = price_bound(model)
-    if deadline.passed():  # half-made prices may prove less than is plain
-        bound = max(bound, Relaxation.of(model).floor())
-    bound = min(bound, cost)
+    cost, error, bound = optimum.cost, optimum.error, proven_bound(model)
     hurried = "; the time limit cut the search for prices short" if deadline.passed() else ""
     return Solved(
         average_cost=cost,
         ci95=(cost - error, cost + error),
         lower_bound=bound,
         confidence=1.0,
-        gap=relative(cost - bound, bound, model),
+        gap=relative(cost - bound, cost, model),
         exact=True,
         error_bound=error,
         policy="optimal",
@@ -111,13 +115,18 @@ def _details(model: Model) -> dict[str, Any]:
 
 def _cost(reference: BoundReference, policy: Policy, end: float | None) -> Evaluation:
     """Simulate a policy by default, or for as long as fits before the time `end`."""
-    began = time.monotonic()
-    result = reference.cost_and_gap(Request(policy, periods=None if end is None else 1))
-    if end is not None and result.sample is not None:
+    if end is None:
+        periods = min(_LONGER * cost_budget(Request(policy)).counted, DEFAULT_PERIODS)
+        return reference.against_bound(Request(policy, periods=periods))
+    began, most = time.monotonic(), DEFAULT_PERIODS
+    result = reference.against_bound(Request(policy, periods=1))
+    # More episodes side by side take less than their share of time, so the pace is taken anew.
+    while result.sample and (done := result.sample.budget.counted) < most:
         now = time.monotonic()
-        if (times := (end - now) / (now - began)) > 1.5:
-            periods = int(min(times, 12) * result.sample.periods)
-            result = reference.cost_and_gap(Request(policy, periods=periods))
+        if (times := (end - now) / (now - began)) < 1.5:
+            break
+        began, periods = now, int(min(times, 12) * done)
+        result = reference.against_bound(Request(policy, periods=periods))
     return result
 
 
@@ -125,7 +134,7 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
     end = time_limit and time.monotonic() + time_limit
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
-    reference = BoundReference(model, bound)
+    reference = BoundReference(model, bound, agents, hurried=end is not None)
     try:
         result = _cost(reference, policy, end)
     except Unstable as reason:
@@ -141,7 +150,7 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
         policy=name,
         method=bound.method + ("" if result.stable else "; no stable policy was found"),
         load=highest_load(model),
-        details={},
+        details=Details.of(model).of_run(name, result.sample) if result.sample else {},
     )
 
 
@@ -164,4 +173,4 @@ def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solve
             return _exactly(model, optimum)
     with without_optimum():
         solved = _within_bounds(model, agents, left())
-    return replace(solved, method=solved.method + hurried, details=details)
+    return replace(solved, method=solved.method + hurried, details=details | solved.details)

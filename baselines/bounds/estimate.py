@@ -19,7 +19,7 @@ from ...envs.simulator import stream_seeds
 from ...support.errors import InputError, TooLargeError
 from ...support.progress import task
 from ...support.threads import in_order, own_threads, side_by_side
-from ..cuts.decomposition import search_cuts
+from ..cuts.decomposition import PROVING_FUTURES, decompose, search_cuts
 from ..cuts.stages import Stages
 from ..load import check_load
 from .bound import Bound, bound_entry, load_bound, save_bound
@@ -39,10 +39,9 @@ _STEPS, _TRAINING_CYCLES = 800, 136
 _WINDOWS, _TOLLED_WINDOWS, _MEASURED_CYCLES = 72, 6, 1_100
 _FEWEST_WINDOWS = 10
 _TRAINING_ROUNDS, _TOLLED_SHARE = 5, 0.8  # only the last steps of training price the resources
-_FUTURES, _TIME_FOR_CUTS = 128, 0.4  # the second is a share of a time limit
+_TIME_FOR_CUTS = 0.4  # a share of a time limit
 _EFFORT_BESIDE_CUTS = 0.3  # the penalty then mostly serves to price a policy's losses
 _MOST_PARTS = 8  # more share the futures of so many
-_ROUNDING = 1e-5  # taken off the cuts' bound, for the tolerance of its linear program
 _OVERHEAD_ROUNDS = 4  # sampling a path and running the networks cost about this many rounds
 
 
@@ -139,12 +138,16 @@ def _combine(samples: list[np.ndarray], confidence: float) -> tuple[float, float
     return mean, error, float(stdtrit(freedom, confidence)) * error
 
 
-def _by_cuts(model: Model, seed: int, effort: float, seconds: float) -> float | None:
+def by_cuts(
+    model: Model, seed: int = 0, effort: float = 1.0, seconds: float = math.inf
+) -> float | None:
     """Return the bound that cuts prove, or None if a part is too large for them."""
     parts = [part.model for part in model.parts]
     if not all(Stages.of(part).stages() for part in parts):
         return None
-    futures = _FUTURES * effort * min(1, _MOST_PARTS / len(parts))
+    futures = PROVING_FUTURES * effort * min(1, _MOST_PARTS / len(parts))
+    if (futures, seed, seconds) == (PROVING_FUTURES, 0, math.inf):  # as the prices have them
+        return sum(side_by_side(lambda part: decompose(part, PROVING_FUTURES).bound, parts))
     each = seconds / len(parts)
     return sum(side_by_side(lambda part: search_cuts(part, futures, seed, each).bound, parts))
 
@@ -192,9 +195,9 @@ def lower_bound(
         return kept
     began = perf_counter()
     deadline = math.inf if time_limit is None else began + time_limit
-    by_cuts = _by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
+    cut = by_cuts(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
     floor = Relaxation.of(model).floor()
-    proven = floor if by_cuts is None else max(by_cuts, floor)
+    proven = floor if cut is None else max(cut, floor)
     effort *= _EFFORT_BESIDE_CUTS if proven > floor else 1
     afforded = effort if time_limit is None else _affordable(model, seed, effort, deadline)
     plan = _plan(model, afforded)
@@ -207,11 +210,14 @@ def lower_bound(
     penalty, unhurried = _train(model, seed, training, plan.training_periods, until(0.6))
     samples = [_measure(penalty, tolled, plan.periods, until(0.5), True)] if len(tolled) else []
     samples.append(_measure(penalty, free, plan.periods, deadline, False))
-    estimate, error, margin = _combine(samples, CONFIDENCE if by_cuts is None else _TO_BEAT_CUTS)
+    estimate, error, margin = _combine(samples, CONFIDENCE if cut is None else _TO_BEAT_CUTS)
     windows = sum(map(len, samples))
-    value, method = max(floor, estimate - margin), "information relaxation with a learned penalty"
-    if (safe := proven - _ROUNDING * abs(proven)) > value:
-        value, method = safe, "nested decomposition, with no sampling error"
+    value, method = max(
+        (estimate - margin, "information relaxation with a learned penalty"),
+        (floor, "the cost of the mean flows, with no sampling error"),
+        (proven, "nested decomposition, with no sampling error"),
+        key=lambda pair: pair[0],
+    )
     bound = Bound(
         value=value,
         estimate=max(proven, estimate),
@@ -226,6 +232,6 @@ def lower_bound(
         penalty=penalty,
     )
     complete = afforded == effort and unhurried and windows == len(tolled) + len(free)
-    if complete and (time_limit is None or by_cuts is None):
+    if complete and (time_limit is None or cut is None):
         save_bound(bound, entry)
     return bound

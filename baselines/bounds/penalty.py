@@ -28,7 +28,7 @@ class Charges(NamedTuple):
 
     slope: np.ndarray  # (items, periods) on the position after the period
     reference: np.ndarray  # (items, periods)
-    control: float  # summed over the path
+    control: np.ndarray  # (periods,)
 
 
 def _output(weights: Weights, features: np.ndarray, surprises: np.ndarray) -> np.ndarray:
@@ -47,13 +47,13 @@ class Penalty:
     def charges(self, path: Any) -> Charges:
         """Apply the networks to a path."""
         reference = Relaxation.of(self.inputs.model).reference(path)
-        slope, control = np.zeros_like(reference), 0.0
+        slope, control = np.zeros_like(reference), np.zeros(reference.shape[1])
         machines = self.inputs.members.values(), self.inputs.by_machine(path, reference)
         for slopes, controls, own, given in zip(
             self.slopes, self.controls, *machines, strict=False
         ):
             slope[own] = _output(slopes, *given)
-            control += float(_output(controls, *given).sum(dtype=float))
+            control += _output(controls, *given)[0]
         return Charges(slope, reference, control)
 
     def values(self, path: Any, *rounds: int) -> list[float]:
@@ -63,7 +63,7 @@ class Penalty:
         """
         own = Relaxation.of(self.inputs.model)
         slope, reference, control = self.charges(path)
-        paid = float((slope * reference).sum(dtype=float)) + control
+        paid = float((slope * reference).sum(dtype=float) + control.sum())
         return [(own.value(path, slope, count) - paid) / slope.shape[1] for count in rounds]
 
 

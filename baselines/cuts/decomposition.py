@@ -25,6 +25,8 @@ from .pool import Pool, new_pool, set_rate
 from .stages import Ring, Stages
 from .step import new_desk
 
+PROVING_FUTURES = 128  # for a bound; a policy needs fewer
+_ROUNDING = 1e-5  # taken off the bound, for the tolerance of its linear program
 _ROUNDS = 24  # after each, the bound is taken and the rate is set anew
 _PASSES, _PASSES_BY_ITEM = 10, 1.45  # a future is played in pieces, more for each further item
 _PASS_PERIODS = 24  # at least, in two cycles or more
@@ -43,11 +45,13 @@ class Cuts:
     pool: Pool
     bound: float
 
-    def work(self, stages: np.ndarray, ups: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(batch, items) The best work in whole units."""
+    def work(
+        self, stages: np.ndarray, ups: np.ndarray, points: np.ndarray, whole: bool = True
+    ) -> np.ndarray:
+        """(batch, items) The best work, in `whole` units or in fractions."""
         work = np.empty((len(points), len(self.ring.room)))
         desk = new_desk(self.ring, self.pool.quick.shape[-1])
-        choose_all(self.ring, self.pool, stages, ups, points, desk, work)
+        choose_all(self.ring, self.pool, stages, ups, points, whole, desk, work)
         return work
 
 
@@ -101,7 +105,7 @@ class _Search:
     @property
     def proven(self) -> float:
         """The bound, in the model's own costs."""
-        return float(self.bound - self.ring.fixed) * self._stages.cost_unit()
+        return float(self.bound * (1 - _ROUNDING) - self.ring.fixed) * self._stages.cost_unit()
 
     def _add_cuts(self, points: np.ndarray, tolerance: float) -> None:
         backward(self.ring, self.pool, self._desk, points, self.rate, tolerance, self._now)

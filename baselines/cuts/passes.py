@@ -41,10 +41,20 @@ def choose_whole(ring: Ring, pool: Pool, stage: int, up: int, point: Array, desk
 
 @kernel
 def choose_all(
-    ring: Ring, pool: Pool, stages: Array, ups: Array, points: Array, desk: Desk, work: Array
+    ring: Ring,
+    pool: Pool,
+    stages: Array,
+    ups: Array,
+    points: Array,
+    whole: bool,
+    desk: Desk,
+    work: Array,
 ) -> None:
     for b in range(len(points)):
-        choose_whole(ring, pool, stages[b], ups[b], points[b], desk)
+        if whole:
+            choose_whole(ring, pool, stages[b], ups[b], points[b], desk)
+        else:
+            solve_stage(ring, pool, stages[b], ups[b], points[b], desk, 1e-6)
         for i in range(len(desk.work)):
             work[b, i] = desk.work[i]
 

@@ -6,7 +6,9 @@ releases and demand raise it. Units that would raise it past the item's cap over
 dropped, for a penalty near their true cost.
 """
 
+import copy
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from ...envs.chain import count_events, event_chain
 from ...envs.items import ItemModel
 from ...envs.spaces import Spaces
 from ...support.errors import TooLargeError
-from ..load import ItemLoad, queues
+from ..load import ItemLoad, queues, settling_time
 
 MAX_STATES = 30_000_000
 MAX_EVENTS = 50_000
@@ -69,6 +71,14 @@ def check_size(model: ItemModel, caps: np.ndarray, limit: int = MAX_STATES) -> N
             f"and the limit is {limit:,} states; use the policies lookahead, match-up or atc, "
             "or train an agent; `turnpike solve` bounds the optimum of a shop of any size"
         )
+
+
+def fits(model: ItemModel, caps: np.ndarray) -> bool:
+    try:
+        check_size(model, caps)
+    except TooLargeError:
+        return False
+    return True
 
 
 def ceiling_or_top(model: ItemModel, states: np.ndarray, top: int) -> np.ndarray:
@@ -145,7 +155,6 @@ class Grid:
             [np.minimum(self.cells + inflow, self.caps) @ self.strides for inflow in self.inflows],
             np.uint32,
         )
-        penalties = [self._overflow(inflow) @ self.unit_penalty for inflow in self.inflows]
         position_cost, ceiling_of, work_cost = self._costs()
         return Transitions(
             event_starts=chain.event_starts,
@@ -161,17 +170,41 @@ class Grid:
             chance=chance,
             inflow_of=inflow_of.ravel(),
             lands=lands,
-            penalty=self.inflow_chance @ np.array(penalties),
+            penalty=self._penalties(),
         )
 
     def _overflow(self, inflow: np.ndarray) -> np.ndarray:
         return np.maximum(self.cells + (inflow - self.caps), 0)
 
+    def _penalties(self) -> np.ndarray:
+        return self.inflow_chance @ [self._overflow(i) @ self.unit_penalty for i in self.inflows]
+
+    def with_penalty(self, unit_penalty: np.ndarray) -> "Grid":
+        """Return the same grid, with another charge for each item's dropped units."""
+        other = copy.copy(self)
+        other.unit_penalty = unit_penalty
+        other.transitions = self.transitions._replace(penalty=other._penalties())
+        return other
+
+    @cached_property
+    def dearest_drop(self) -> np.ndarray:
+        """(items,) What one more late unit costs at worst.
+
+        It waits until the deepest backlog is gone, and takes the dearest source.
+        """
+        model = self.model
+        return (
+            model.weight * settling_time(model, self.caps) + model.tables.activities["cost"].max()
+        )
+
+    def overflow(self, resting: np.ndarray) -> np.ndarray:
+        """(items,) The units that are dropped in a period, under a law of rest and cell."""
+        pairs = zip(self.inflow_chance.T @ resting, self.inflows, strict=True)
+        return np.sum([mass @ self._overflow(inflow) for mass, inflow in pairs], axis=0)
+
     def overflow_cost(self, resting: np.ndarray) -> np.ndarray:
-        """(items,) The penalty per period under a law of rest and cell: the cut's effect."""
-        masses = self.inflow_chance.T @ resting
-        units = sum(mass @ self._overflow(i) for mass, i in zip(masses, self.inflows, strict=True))
-        return units * self.unit_penalty
+        """(items,) The penalty that is paid for them."""
+        return self.overflow(resting) * self.unit_penalty
 
     def deeper_caps(self, resting: np.ndarray, allowed: float) -> np.ndarray:
         """Return caps at which the overflow cost should be under `allowed`, by its tail's decay."""

@@ -4,7 +4,6 @@ A state is an event and each item's *depth* below a ceiling. An action leads to 
 and chance leads from there to the next state.
 """
 
-import copy
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -16,7 +15,6 @@ from ...envs import spaces
 from ...envs.chain import count_events, event_chain
 from ...envs.items import ItemModel
 from ...support.errors import InputError
-from ..load import settling_time
 from .grid import MAX_EVENTS, Grid, ceiling_or_top, first_caps
 from .iteration import iterate_values
 from .listing import (
@@ -120,17 +118,9 @@ class _Solved(NamedTuple):
 
 
 def _dearer_cut(grid: Grid) -> Grid:
-    """Return the grid with a penalty that exceeds a late unit's cost, where it only came near.
-
-    At worst, one more unit waits until the deepest backlog is gone, and takes the dearest source.
-    """
-    model = grid.model
-    worst = model.weight * settling_time(model, grid.caps) + model.tables.activities["cost"].max()
-    factor = _MARGIN * np.max(worst / np.maximum(grid.unit_penalty, 1e-300), initial=1)
-    dearer = copy.copy(grid)
-    dearer.unit_penalty = factor * grid.unit_penalty
-    dearer.transitions = grid.transitions._replace(penalty=factor * grid.transitions.penalty)
-    return dearer
+    """Return the grid with a penalty that exceeds a late unit's cost, where it only came near."""
+    factor = np.max(grid.dearest_drop / np.maximum(grid.unit_penalty, 1e-300), initial=1)
+    return grid.with_penalty(_MARGIN * factor * grid.unit_penalty)
 
 
 def _solve_again(solution: Solution) -> _Solved:

@@ -10,6 +10,7 @@ from ...support.jit import compiled
 from .grid import Transitions
 
 _TIE = 1e-11  # values this close, relatively, are equal
+_ROUNDING = 1e-14  # of a value, relatively
 _STEP = 0.97  # a full step would never settle on a periodic chain
 
 
@@ -69,13 +70,30 @@ def _sweep_back(t: Transitions, after: np.ndarray, fresh: np.ndarray, values: np
                         total[cell] += chance * values[lands[cell]]
 
 
+def bracket(change: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    """Return the least and the greatest change in a sweep, which bracket the optimum (Odoni).
+
+    Each is taken net of the rounding in its own state's value. So a state whose value holds a
+    huge penalty says little, and does not blur what the others say.
+    """
+    rounding = _ROUNDING * np.abs(values)
+    low, high = float((change + rounding).min()), float((change - rounding).max())
+    return min(low, high), max(low, high)
+
+
 def iterate_values(
-    t: Transitions, after: np.ndarray, tolerance: float, floor: float, cycles: int
+    t: Transitions,
+    after: np.ndarray,
+    tolerance: float,
+    floor: float,
+    cycles: int,
+    enough: float = np.inf,
 ) -> tuple[float, float, bool]:
     """Run relative value iteration in place, for at most `cycles` cycles.
 
     Returns a lower and an upper bound on the grid's optimal cost per period, and whether they are
-    within `tolerance` of each other, relative to the larger of that cost and `floor`.
+    within `tolerance` of each other, relative to the larger of that cost and `floor`. A lower bound
+    that is `enough` counts as that too.
     """
     periods = len(t.event_starts) - 1
     old = after[: t.rest_starts[1]]
@@ -85,8 +103,8 @@ def iterate_values(
         deadline.check()
         _sweep_back(t, after, fresh, values)
         change = fresh - old
-        low, high = float(change.min()) / periods, float(change.max()) / periods
-        if high - low <= max(tolerance * max(low, floor), 4e-15 * fresh.max()):
+        low, high = (end / periods for end in bracket(change, fresh))
+        if high - low <= tolerance * max(low, floor) or low >= enough:
             return low, high, True
         old += _STEP * change
         old -= old.min()

@@ -1,14 +1,16 @@
 """The exact optimum in whole units, by relative value iteration.
 
 The objective is the long-run average cost per period. Each group of machines that shares nothing
-with the others is solved on its own grid, which grows until its cut no longer matters.
+with the others is solved on its own grid, which grows until its cut no longer matters. That is
+shown by solving the grid twice: a late unit that is dropped at the cut pays a penalty, and then
+only the least that making it would have cost. The true optimum lies between the two.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -21,20 +23,26 @@ from ...envs.model import Model
 from ...support import deadline, progress
 from ...support.errors import InputError, NoLongRunError, TooLargeError
 from ...support.threads import side_by_side
-from ..load import check_load
+from ..load import check_load, unit_charges
 from ..policy import Policy
-from .grid import Grid, check_size, first_caps
+from .grid import Grid, check_size, first_caps, fits
 from .iteration import choose, iterate_law, iterate_values
 from .markov import cycle_budget, iterated_law, start_law, state_law
 
 TOLERANCE = 1e-7  # relative to the optimal cost
 GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
+BRACKET = 4  # tolerances, by which the optimistic cut may stay below the pessimistic one
+_ROUNDING = 1e-10  # relative to the optimal cost; no less error is claimed
 _given_up = ContextVar("given_up", default=False)
 
 
+@lru_cache(maxsize=64)
 def cost_floor(model: Model) -> float:
-    """Return a cost so small, for this model, that tolerances are not scaled below it."""
-    return 1e-4 * model.dearest + 1e-100
+    """Return a cost so small, for this model, that tolerances are not scaled below it.
+
+    It follows the least charge, since a large one may be a penalty that no good policy pays.
+    """
+    return 1e-4 * float(unit_charges(model)[0]) + 1e-100
 
 
 def cost_size(cost: float, model: Model) -> float:
@@ -43,10 +51,15 @@ def cost_size(cost: float, model: Model) -> float:
 
 
 class PartOptimum(ABC):
-    """The optimum of one part of a model: its `cost` per period, to within `error`."""
+    """The optimum of one part of a model: its `cost` per period, from `low` to `high`."""
 
     cost: float
-    error: float
+    low: float
+    high: float
+
+    @property
+    def error(self) -> float:
+        return max(self.cost - self.low, self.high - self.cost, _ROUNDING * abs(self.cost))
 
     @property
     @abstractmethod
@@ -60,6 +73,10 @@ class PartOptimum(ABC):
     @abstractmethod
     def regret(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
         """(batch,) What doing `work` once, instead of the optimal work, costs in the long run."""
+
+    def value_loss(self, states: np.ndarray, work: np.ndarray, due: np.ndarray) -> np.ndarray:
+        """(batch,) A loss whose long-run mean is the excess cost: by default the `regret`."""
+        return self.regret(states, work)
 
     @abstractmethod
     def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
@@ -75,7 +92,8 @@ class Solution(PartOptimum):
     table: np.ndarray  # (events, cells) the optimal action
     resting: np.ndarray  # (rests, cells) the long-run law just after the decision
     cost: float
-    error: float
+    low: float
+    high: float
 
     @cached_property
     def law(self) -> np.ndarray:
@@ -144,6 +162,10 @@ class GridSolver(Aspect):
     def needs_higher_top(self, solution: Solution) -> bool:
         return False
 
+    def floor(self) -> float:
+        """Return a cost that no policy beats, however much it may stock."""
+        return 0.0
+
     def first_values(self, grid: Grid, previous: Solution | None) -> np.ndarray:
         """(rests, cells) Start value iteration, from the solution on a smaller grid if any."""
         if previous is None:
@@ -169,25 +191,47 @@ class GridSolver(Aspect):
         return solution.grid.actions[solution.table[events, cells]].astype(float)
 
 
-def _solve_on(grid: Grid, previous: Solution | None) -> Solution:
-    solver = GridSolver.of(grid.model)
-    after, tolerance = solver.first_values(grid, previous), solver.tolerance
+def _iterate(grid: Grid, after: np.ndarray, enough: float = np.inf) -> tuple[float, float]:
+    """Settle `after` in place, or prove `enough`. Returns a bracket of the grid's optimum."""
+    tolerance, floor = GridSolver.of(grid.model).tolerance, cost_floor(grid.model)
     budget = cycle_budget(grid)
     burst = max(1, min(budget, int(2e8 / (grid.size * len(grid.chain.events)))))
     with progress.task(f"Solving {grid.size * len(grid.chain.events):,} states") as update:
         for spent in range(0, budget + 1, burst):
-            floor = cost_floor(grid.model)
-            low, high, done = iterate_values(grid.transitions, after, tolerance, floor, burst)
-            update(spent, f"optimum from {low:.6g} to {high:.6g}")
+            *ends, done = iterate_values(grid.transitions, after, tolerance, floor, burst, enough)
+            update(spent, "optimum from {:.6g} to {:.6g}".format(*ends))
             if done:
-                break
-        else:
-            raise TooLargeError("value iteration did not settle: the load is too close to 100%")
+                return ends[0], ends[1]
+    raise TooLargeError("value iteration did not settle: the load is too close to 100%")
+
+
+def _solve_on(grid: Grid, previous: Solution | None) -> Solution:
+    """Solve a grid with its penalty. Nothing is yet proven of the policies that leave it."""
+    solver = GridSolver.of(grid.model)
+    after = solver.first_values(grid, previous)
+    low, high = _iterate(grid, after)
     table = choose(grid.transitions, after)
     resting = solver.resting_law(grid, table)
-    cut = float(grid.overflow_cost(resting).sum())
-    cost, error = max((low + high) / 2, 0), (high - low) / 2 + cut
-    return Solution(grid=grid, after=after, table=table, resting=resting, cost=cost, error=error)
+    cost, cut = max((low + high) / 2, 0), float(grid.overflow(resting) @ grid.dearest_drop)
+    return Solution(
+        grid=grid, after=after, table=table, resting=resting, cost=cost, low=0.0, high=high + cut
+    )
+
+
+def _optimistic(solution: Solution, enough: float) -> tuple[float, np.ndarray]:
+    """Return a cost that no backlog past the caps can beat, and caps that would prove `enough`.
+
+    A real policy's run is copied on the grid by skipping one unit of work for each that was
+    dropped. The copy is never later than the original, and so costs no more.
+    """
+    model, solver = solution.grid.model, GridSolver.of(solution.grid.model)
+    grid = solution.grid.with_penalty(np.full(model.n_items, model.tables.activities["cost"].min()))
+    after = solver.first_values(grid, solution)
+    if (low := _iterate(grid, after, enough)[0]) >= enough:
+        return low, grid.caps
+    resting = solver.resting_law(grid, choose(grid.transitions, after))
+    caps = solution.grid.deeper_caps(resting, (solution.cost - enough) / BRACKET)
+    return low, caps if (caps > grid.caps).any() else caps + caps // 4 + 1
 
 
 @lru_cache(maxsize=16)
@@ -195,25 +239,26 @@ def solve_part(model: ItemModel) -> Solution:
     """Solve a model on one grid, grown until the cut's effect is within the tolerance."""
     solver, solution = GridSolver.of(model), None
     caps, top = solver.first_extent(solver.tolerance)
+    check_size(model, caps)
     while True:
         deadline.check()
-        try:
-            check_size(model, caps)
-        except TooLargeError:
-            if solution and solution.error <= GOOD_ENOUGH * max(solution.cost, cost_floor(model)):
-                return solution
-            raise
-        previous, solution = solution, _solve_on(Grid(model, caps, top), solution)
-        allowed = solver.tolerance * max(solution.cost, cost_floor(model))
-        caps = solution.grid.deeper_caps(solution.resting, allowed)
-        # With free storage every higher top is a little better; stop when that no longer shows.
-        stalled = (
-            previous and previous.grid.top < top and previous.cost - solution.cost < 1e3 * allowed
-        )
-        if solver.needs_higher_top(solution) and not stalled:
+        solution = _solve_on(Grid(model, caps, top), solution)
+        size, crowded = cost_size(solution.cost, model), solver.needs_higher_top(solution)
+        caps = solution.grid.deeper_caps(solution.resting, solver.tolerance * size)
+        enough = solution.cost - BRACKET * max(solver.tolerance, 1e-10) * size
+        # With free storage every higher top is a little better, down to the floor.
+        if crowded and solver.floor() < enough:
             caps, top = caps + top, 2 * top
-        elif np.array_equal(caps, solution.grid.caps):
+        elif crowded:
+            solution = replace(solution, low=solver.floor())
+        if not crowded and (np.array_equal(caps, solution.grid.caps) or not fits(model, caps)):
+            low, wanted = _optimistic(solution, enough)
+            solution, caps = replace(solution, low=low), np.maximum(caps, wanted)
+        if np.array_equal(caps, solution.grid.caps):
             return solution
+        if not fits(model, caps) and solution.error <= GOOD_ENOUGH * size:
+            return solution
+        check_size(model, caps)
 
 
 class Solver(Aspect):
@@ -253,8 +298,7 @@ class OptimalPolicy(Policy):
 class Optimum:
     """The least long-run cost per period, to within `error`.
 
-    The error is half the width of value iteration's bracket, plus the penalty that is paid at the
-    grid's edge.
+    The error covers value iteration's bracket, and the states that were cut off.
     """
 
     model: Model

@@ -30,8 +30,16 @@ class LineSolver(GridSolver):
         return caps + top + int(min(pays, _DEEPEST_VENDOR)), top
 
     def needs_higher_top(self, solution: Solution) -> bool:
+        """The costs are convex, so a top that the best policy stays clear of does not matter."""
         made = solution.grid.actions[solution.table, 0]
         return bool(np.any((made > 0) & (solution.grid.cells[:, 0] - made < 2)))
+
+    def floor(self) -> float:
+        """Meet the mean demand from the cheapest sources, with no stock or backlog to pay for."""
+        sources, up = np.sort(self.model.tables.activities, order="cost"), self.model.uptime[0]
+        offered = np.cumsum(up * sources["limit_up"] + (1 - up) * sources["limit_down"])
+        made = np.diff(np.minimum(offered, self.model.mean_work[0]), prepend=0)
+        return float(made @ sources["cost"])
 
     def first_values(self, grid: Grid, previous: Solution | None) -> np.ndarray:
         """Run policy iteration."""

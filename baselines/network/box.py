@@ -8,12 +8,19 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...envs.network.model import NetworkModel
 from ...envs.spaces import Spaces
 from ..load import settling_time
+from .fluid import fluid
 
 _CHEAP_CELLS = 200_000  # a box this small also takes in the starts of a check
+
+
+def open_sides(model: NetworkModel) -> np.ndarray:
+    """(2, stocks) Whether each stock can go on falling below 0, and rising above it."""
+    return np.array([model.waits & (model.mean_demand > 0), model.supplied])
 
 
 class Box:
@@ -29,10 +36,11 @@ class Box:
 
     @classmethod
     def first(cls, model: NetworkModel) -> "Box":
-        """Guess a box that holds a few periods of everything."""
+        """Guess a box that holds a few periods of everything, and a whole batch."""
         s, delays = model.n_stocks, model.joined.sum(axis=1)
         usual = Spaces.of(model).position_scale()[:s] * (1.5 + delays**0.5) / model.lots + 4
-        sides = np.array([model.waits & (model.mean_demand > 0), model.supplied])
+        batch = sparse.hstack([model.joined @ model.gives, model.takes]).max(axis=1).toarray()
+        usual, sides = [usual, np.maximum(usual, batch.ravel() / model.lots + 4)], open_sides(model)
         box = cls(model, np.ceil(usual).astype(np.int64) * sides)
         starts = np.array([x[:s] / model.lots for x in model.far_starts().values()])
         far = np.ceil(1.25 * np.array([-starts.min(axis=0), starts.max(axis=0)])).astype(np.int64)
@@ -69,6 +77,7 @@ class Box:
         ]
         rates = np.array([model.weight[:s], np.full(s, model.holding_cost.max())])
         once = np.abs(model.cost).sum() + model.lost_cost.max() + 1e-3 * model.dearest
+        once += np.abs(fluid(model).floor[1].prices)
         return (2 * rates * times + once) * model.lots * [model.waits, np.ones(s)]
 
     def dropped(self, stock: int, levels: np.ndarray) -> np.ndarray:

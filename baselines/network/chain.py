@@ -16,6 +16,7 @@ from ...envs.network.law import situations
 from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..exact.markov import Chain, limiting_law
+from ..exact.optimum import cost_floor
 from .acceleration import accelerated
 from .box import Box
 
@@ -128,14 +129,16 @@ class NetworkChain(Chain):
             return law
 
         affordable = _MAX_PRODUCTS / (_BURST * (self._to_nodes.nnz + self._to_posts.nnz))
-        steps = accelerated(burst, getattr(self, "law", start))
+        steps, dear = accelerated(burst, getattr(self, "law", start)), np.abs(self._costs)
         with progress.task("Finding the long-run law") as update:
             for done, (law, move) in enumerate(
                 itertools.islice(steps, int(min(affordable, bursts or 5_000)) + 1)
             ):
                 self.law = law.clip(0) / law.clip(0).sum()
                 update(done)
-                if np.abs(move).sum() <= tolerance:
+                # A trace of probability still counts where it meets a huge penalty.
+                size = max(self.law @ dear, cost_floor(self.model))
+                if np.abs(move) @ np.maximum(1, 1e-3 * dear / size) <= tolerance:
                     return True
         return False
 
@@ -147,13 +150,17 @@ class NetworkChain(Chain):
     def _listing(self) -> tuple[np.ndarray, ...]:
         return np.unique(self._keys, return_index=True, return_inverse=True)
 
+    @cached_property
+    def _costs(self) -> np.ndarray:
+        """(nodes,) The mean cost of the next decision, and of the stocks that it leads to."""
+        model = self.model
+        charged = sum(model.stock_cost(i, self._levels[:, i]) for i in range(model.n_stocks))
+        paid = np.bincount(self._origin, self._chance * (self._work @ model.cost), len(self.nodes))
+        return self._to_posts.T @ charged + paid
+
     @property
     def cost(self) -> float:
-        model, posts = self.model, self._to_posts @ self.law
-        charged = sum(
-            posts @ model.stock_cost(i, self._levels[:, i]) for i in range(model.n_stocks)
-        )
-        return float(charged + (self.law[self._origin] * self._chance) @ (self._work @ model.cost))
+        return float(self.law @ self._costs)
 
     @property
     def overflows(self) -> bool:

@@ -23,6 +23,7 @@ class Flow(NamedTuple):
 
     periods: float
     work: np.ndarray  # (work,)
+    sales: np.ndarray  # (stocks,) of those that lose what they cannot sell
     prices: np.ndarray  # (stocks,) what one more unit takes off the objective
     pressures: np.ndarray  # by resource, activity and demand: its limit's share in the objective
 
@@ -100,6 +101,7 @@ class Fluid:
         return Flow(
             periods=float(totals[-1]),
             work=totals[: width - s].reshape(self._copies, -1).sum(axis=0),
+            sales=totals[width - s : width],
             prices=duals[:s],
             pressures=np.concatenate([*by_limit, sales]),
         )
@@ -123,7 +125,14 @@ class Fluid:
         model = self.model
         flow = self._solve(0 * self.inflow, self.inflow, model.cost, may_grow)
         assert flow is not None
-        return self._solver.objective() + float(model.lost_cost @ model.mean_demand), flow
+        lost = model.mean_demand * model.loses - flow.sales
+        lost[lost < 1e-12 * model.mean_demand] = 0  # rounding, which a penalty would magnify
+        return float(model.cost @ flow.work + model.lost_cost @ lost), flow
+
+    @cached_property
+    def floor(self) -> tuple[float, Flow]:
+        """`cheapest`, if free storage may fill without end. No policy costs less."""
+        return self.cheapest(may_grow=self.model.holding_cost[: self.model.n_stocks] == 0)
 
     def variances(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Return about the long-run variance of each inflow and capacity, and the longest spell."""

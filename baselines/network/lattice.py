@@ -19,6 +19,7 @@ from ...envs.network.law import count_demands, count_situations, situations
 from ...envs.spaces import Spaces
 from ...support.errors import TooLargeError
 from ...support.jit import compiled
+from ..exact.optimum import cost_floor
 from .box import Box
 
 MAX_STATES = 30_000_000
@@ -96,7 +97,7 @@ def _choose(
     return chosen
 
 
-def _margin(box: Box) -> np.ndarray:
+def margin(box: Box) -> np.ndarray:
     """(items,) The lots by which one period can raise each position past the box."""
     model, s = box.model, box.model.n_stocks
     coming = model.shift @ np.append(np.zeros(s), model.highest[s:]) + model.gives @ model.most
@@ -113,7 +114,7 @@ def check_box(box: Box) -> None:
         kinds <= MAX_SITUATIONS and actions <= MAX_ACTIONS and count_demands(model) <= MAX_DEMANDS
     )
     if fits and digits <= math.log10(most):
-        wide = math.prod((box.shape + _margin(box)).tolist()) * len(situations(model).chances)
+        wide = math.prod((box.shape + margin(box)).tolist()) * len(situations(model).chances)
         if wide <= most and box.size * kinds * actions <= _MAX_SWEEP:
             return
     raise TooLargeError(
@@ -128,9 +129,8 @@ class Lattice:
     """A box with its moves. Values have the shape `shape`, with the positions' axes reversed."""
 
     def __init__(self, box: Box) -> None:
-        check_box(box)
         self.box, self.model, self.listed = box, box.model, situations(box.model)
-        model, listed, wide = box.model, self.listed, box.shape + _margin(box)
+        model, listed, wide = box.model, self.listed, box.shape + margin(box)
         self.shape = (len(listed.chances), *wide[::-1].tolist())
         self.inner = (slice(None), *map(slice, box.shape[::-1]))
         self._strides = np.cumprod([1, *wide[:-1]])
@@ -187,7 +187,7 @@ class Lattice:
 
     def best(self, ahead: np.ndarray, states: np.ndarray) -> np.ndarray:
         """(batch, work) The least work that is best against ``W``, from the nearest cell."""
-        cells, tie = self.box.nearest(states[:, self.model.position]), 1e-10 * self.model.dearest
+        cells, tie = self.box.nearest(states[:, self.model.position]), 1e-6 * cost_floor(self.model)
         chosen = _choose(
             self.moves, cells, cells @ self._onward, self.listed.index(states), ahead.ravel(), tie
         )

@@ -70,9 +70,9 @@ def _check_floor(model: NetworkModel) -> None:
             f"stocks[{model.stock_names[i]!r}].backorder_cost is 0, "
             "so it is best to fall behind forever"
         )
-    own, free = fluid(model), model.holding_cost[: model.n_stocks] == 0
-    (stable, _), (least, flow) = own.cheapest(), own.cheapest(may_grow=free)
-    if least < stable - 1e-7 * max(abs(stable), np.abs(model.cost).max()):
+    own = fluid(model)
+    (stable, _), (least, flow) = own.cheapest(), own.floor
+    if least < stable - 1e-7 * max(abs(stable), np.abs(model.cost) @ flow.work):
         growth = (
             model.joined @ model.effect @ flow.work + own.inflow - model.loses * model.mean_demand
         )
@@ -124,6 +124,9 @@ class NetworkLoad(Load):
 
     def check(self) -> None:
         _check(self.model)
+
+    def charges(self) -> np.ndarray:
+        return np.append(super().charges(), self.model.lost_cost)
 
     def highest(self) -> float:
         """Only demand that waits counts, since sales may be lost."""

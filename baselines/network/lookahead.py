@@ -11,7 +11,7 @@ import numpy as np
 from ...envs.network.model import NetworkModel
 from ...envs.simulator import Simulator, stream_seeds
 from ...support.errors import InputError, TooLargeError
-from ..cuts.decomposition import decompose
+from ..cuts.decomposition import PROVING_FUTURES, decompose
 from ..load import check_load
 from ..policy import Policy
 from .load import longest_route
@@ -113,3 +113,14 @@ class NetworkLookahead(Policy):
 
     def work(self, states: np.ndarray) -> np.ndarray:
         return self._planner.work(np.ascontiguousarray(states, float))
+
+
+class FractionalLookahead(Policy):
+    """Follows the cuts of a small network, and does not round its work."""
+
+    def __init__(self, model: NetworkModel) -> None:
+        super().__init__(model, continuous=True)
+        self._stages, self._cuts = NetworkStages(model), decompose(model, PROVING_FUTURES)
+
+    def work(self, states: np.ndarray) -> np.ndarray:
+        return self._cuts.work(*self._stages.locate(states), whole=False)[:, self.model.n_items :]

@@ -1,6 +1,9 @@
-"""A network's exact optimum in whole units, on a box that grows until its sides do not matter."""
+"""A network's exact optimum in whole units, on a box that grows until its sides do not matter.
 
-import contextlib
+The box is solved with a penalty at its sides, which gives the policy and the upper end of the
+optimum, and with an optimistic boundary, which gives the lower end.
+"""
+
 import math
 from functools import cached_property, lru_cache
 
@@ -10,28 +13,32 @@ from ...envs.network.model import NetworkModel
 from ...support import deadline, progress
 from ...support.errors import TooLargeError
 from ..cache import CacheEntry
-from ..exact.optimum import GOOD_ENOUGH, TOLERANCE, PartOptimum, Solver, cost_size
+from ..exact.iteration import bracket
+from ..exact.optimum import BRACKET, GOOD_ENOUGH, TOLERANCE, PartOptimum, Solver, cost_size
 from .acceleration import accelerated
-from .box import Box
+from .box import Box, open_sides
 from .chain import NetworkChain
 from .lattice import MAX_STATES, Lattice, check_box
+from .optimistic import OptimisticLattice
 
 _ROUGH = 3e-3  # the tolerance while the box is still being found
 LARGE, LARGE_TOLERANCE = 300_000, 1e-5  # a box of so many cells gets this tolerance
 _MAX_EFFORT = 6e11  # of all sweeps on one box
 _MAX_SWEEPS = 400_000
 _WORTH_KEEPING = 20_000  # cells, on disk
+_PATIENT, _MOST_PROOFS = 3, 12  # failed proofs, after which a rougher one will do, and none
 
 
 def settle(
-    lattice: Lattice, start: np.ndarray, tolerance: float, patience: int
+    lattice: Lattice, start: np.ndarray, tolerance: float, patience: int, enough: float = math.inf
 ) -> tuple[np.ndarray, float, float]:
     """Iterate until the bracket of the box's optimum is narrow, or stands still for a while.
 
     Returns ``U`` on the box, and the bracket. It stays wide where some states can never be left.
+    A lower end that is `enough` also stops the iteration.
     """
     wide, fresh = lattice.widened(start), lattice.widened(start)
-    inner, bracket = wide[lattice.inner], [0.0, 0.0]
+    inner, ends = wide[lattice.inner], [0.0, 0.0]
     length = 8 + max(lattice.box.shape) // 6
 
     def burst(values: np.ndarray) -> np.ndarray:
@@ -45,20 +52,19 @@ def settle(
                 inner[:] += 0.8 * change
             else:
                 lattice.sweep(wide, wide)
-        bracket[:] = float(change.min()), float(change.max())  # pyright: ignore[reportPossiblyUnbound]
-        return inner - inner.flat[anchor]
+        ends[:] = bracket(change, inner)  # pyright: ignore[reportPossiblyUnbound]
+        return inner - inner.min()  # the states that matter have small values, and so precise ones
 
-    anchor = lattice.box.nearest(np.zeros(len(start.shape) - 1)) @ lattice.box.strides
     most = min(_MAX_EFFORT / lattice.effort, _MAX_SWEEPS) / length
     mark, since = (math.inf, -math.inf), 0
     with progress.task(f"Solving {lattice.box.size * len(lattice.listed):,} states") as update:
         for done, (values, _) in enumerate(accelerated(burst, start)):
-            low, high = bracket
-            allowed = max(tolerance * cost_size(low, lattice.model), 2e-14 * np.abs(values).max())
+            low, high = ends
+            allowed = tolerance * cost_size(low, lattice.model)
             if high - low < 0.98 * mark[0] or low > mark[1] + allowed:
                 mark, since = (min(high - low, mark[0]), max(low, mark[1])), done
             update(done, f"optimum from {low:.6g} to {high:.6g}")
-            if high - low <= allowed or done > since + patience:
+            if high - low <= allowed or low >= enough or done > since + patience:
                 return values, low, high
             if done > most:
                 break
@@ -74,9 +80,11 @@ class NetworkOptimum(PartOptimum):
         ``U`` on the box, and ``W`` on the wide box.
     chain
         The optimal policy's.
-    unsettled, overflow, crowding
-        The parts of the error: half of the bracket, and for each side of the box, (2, stocks), the
-        penalty that is paid there and what staying clear of it may cost.
+    unsettled
+        Half the width of value iteration's bracket.
+    harm
+        (2, stocks) For each side of the box, the penalty that is paid there, or about what
+        staying clear of it costs.
     """
 
     def __init__(self, lattice: Lattice, start: np.ndarray, tolerance: float) -> None:
@@ -89,20 +97,37 @@ class NetworkOptimum(PartOptimum):
                 raise TooLargeError(
                     "the long-run law did not settle: the load is too close to 100%"
                 )
-            self.overflow = self.chain.overflow_cost()
+            overflow = self.chain.overflow_cost()
             if high - low > 2 * tolerance * cost_size(low, self.model):
-                high = max(min(high, self.chain.cost + self.overflow.sum()), low)
+                high = max(min(high, self.chain.cost + overflow.sum()), low)
             if high - low <= 2 * tolerance * cost_size(low, self.model):
                 break
         self.cost, self.unsettled = (low + high) / 2, (high - low) / 2
+        # The penalty is counted once more, so that a dropped unit may cost twice as much.
+        self.low, self.high = -math.inf, high + float(overflow.sum())  # pyright: ignore[reportPossiblyUnbound]
         self.marginals, model = self.chain.marginals(), self.model
         batch = (model.joined @ model.gives).max(axis=1).toarray().ravel() // model.lots
-        topmost = [
-            law[len(law) - int(lots) :].sum()
-            for law, lots in zip(self.marginals, batch, strict=True)
-        ]
-        self.crowding = np.array([0 * batch, topmost * model.supplied * self.box.penalty[1]])
-        self.error = self.unsettled + float(np.maximum(self.overflow, self.crowding).sum())
+        topmost = [law[::-1][: int(k)].sum() for law, k in zip(self.marginals, batch, strict=True)]
+        # Free storage is always filled to the top, so only the proof can tell how high it must be.
+        charged = model.supplied & (model.holding_cost[: model.n_stocks] > 0)
+        self.harm = np.maximum(overflow, [0 * batch, charged * self.box.penalty[1] * topmost])  # pyright: ignore[reportPossiblyUnbound]
+
+    def prove(self, tolerance: float) -> Box:
+        """Set `low`, and return a box in which it should come within the tolerance of the cost."""
+        lattice, box = OptimisticLattice(self.box), self.box
+        allowed = BRACKET * tolerance * cost_size(self.cost, self.model) + 2 * self.unsettled
+        values, self.low, _ = settle(lattice, self.values, tolerance, 30, self.cost - allowed)
+        if self.cost - self.low <= allowed:
+            return box
+        # The sides to move are those that the optimistic policy heads for.
+        ahead = lattice.before_demand(lattice.widened(values))
+        chain = NetworkChain(box, lambda states: lattice.best(ahead, states), MAX_STATES)
+        chain.settle(1e-4 * tolerance, bursts=50)
+        marginals = chain.marginals()
+        on_side = np.transpose([law[[0, -1]] for law in marginals])
+        blame = (on_side * box.penalty + chain.overflow_cost() + 1e-300) * open_sides(self.model)
+        share = blame / max(blame.max(), 1e-300)
+        return box.wider(2 * (self.cost - self.low) / allowed * share * (share > 0.05), marginals)
 
     @property
     def states(self) -> int:
@@ -120,6 +145,27 @@ class NetworkOptimum(PartOptimum):
             for request in (work, self.work(states))
         )
         return np.maximum(own - best, 0)
+
+    def value_loss(self, states: np.ndarray, work: np.ndarray, due: np.ndarray) -> np.ndarray:
+        """Past the box it is the temporal difference of the values, continued as constants.
+
+        That can be below 0 in a period, but any values add up to the cost along a run.
+        """
+        model, box, s = self.model, self.box, self.model.n_stocks
+        position, levels = states[:, model.position], model.before_demand(states, work)
+        loss = self.lattice.value_of(self.ahead, states, work)
+        for i in range(s):  # the penalty is no real cost
+            distinct, inverse = np.unique(levels[:, i], return_inverse=True)
+            loss -= (box.penalty[:, i] @ box.dropped(i, distinct))[inverse]
+        if (far := ~(box.holds(position) & (levels >= box.low * box.lot).all(axis=1))).any():
+            listed, values = self.lattice.listed, self.values.reshape(len(self.values), -1)
+            cells = box.nearest(model.after_demand(levels[far], due[far])) @ box.strides
+            later = values[listed.memory_of[listed.index(states[far])], cells]
+            loss[far] = model.caused_cost(levels[far], work[far]) + later
+        nearest = states.copy()
+        nearest[:, model.position] = (box.nearest(position) + box.low) * box.lot
+        loss -= self.lattice.value_of(self.ahead, nearest, self.work(nearest))
+        return np.where(far | (work != self.work(nearest)).any(axis=1), loss, 0.0)
 
     def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
         """Near the top of the box, a regret would mostly be the penalty."""
@@ -147,41 +193,42 @@ def tolerance_on(box: Box, usual: float = TOLERANCE) -> float:
     return usual if box.size <= LARGE else LARGE_TOLERANCE
 
 
-def _grow(box: Box, values: np.ndarray | None) -> NetworkOptimum:
-    model, rough, previous = box.model, values is None, None
-    free = np.array([[False], [True]]) & (model.holding_cost[: model.n_stocks] == 0)
+def _fits(box: Box) -> bool:
+    try:
+        check_box(box)
+    except TooLargeError:
+        return False
+    return True
+
+
+def _grow(box: Box) -> NetworkOptimum:
+    model, rough, values, failures = box.model, True, None, 0
     while True:
         deadline.check()
         lattice, tolerance = Lattice(box), tolerance_on(box)
         values = np.zeros(lattice.shape)[lattice.inner] if values is None else values
         rough &= box.size > _WORTH_KEEPING
         found = NetworkOptimum(lattice, values, _ROUGH if rough else tolerance)
-        size = cost_size(found.cost, model)
-        # With free storage every higher top is a little better; stop when that no longer shows.
-        if (
-            previous
-            and not rough
-            and (gain := abs(previous.cost - found.cost)) < 10 * tolerance * size
-        ):
-            found.error += gain * found.crowding[free].any() - found.crowding[free].sum()
-            found.error = max(found.error + found.overflow[free].sum(), found.unsettled)
-            found.crowding[free] = 0
-        harm = np.maximum(found.overflow, found.crowding) * max(box.reach.astype(bool).sum(), 1)
+        size, harm = cost_size(found.cost, model), found.harm * max(np.count_nonzero(box.reach), 1)
         wider = box.wider(harm / (tolerance * size), found.marginals)
         if wider.size > LARGE:
             wider = box.wider(harm / (LARGE_TOLERANCE * size), found.marginals)
-        try:
+        if harm.max() > GOOD_ENOUGH * size:
             check_box(wider)
-        except TooLargeError:
-            if harm.max() > GOOD_ENOUGH * size:
-                raise
-            wider = box
+        wider = wider if _fits(wider) else box
         if wider.size == box.size and not rough:
             if found.unsettled > GOOD_ENOUGH * size:
                 raise TooLargeError("value iteration did not settle: the cost depends on the start")
-            return found
+            wider, failures = found.prove(tolerance), failures + 1
+            if wider is box:
+                return found
+            if found.error <= GOOD_ENOUGH * size and (failures > _PATIENT or not _fits(wider)):
+                return found
+            check_box(wider)
+            if failures > _MOST_PROOFS or wider.size == box.size:
+                raise TooLargeError("no box of states was shown to hold the optimum")
         rough = wider.size > box.size and (rough or box.size <= _WORTH_KEEPING)
-        box, values, previous = wider, found.carried_to(wider), found
+        box, values = wider, found.carried_to(wider)
 
 
 @lru_cache(maxsize=8)
@@ -192,15 +239,17 @@ def solve_network(model: NetworkModel) -> NetworkOptimum:
     if kept := entry.read():
         if "refusal" in kept:
             raise TooLargeError(str(kept["refusal"]))
-        with contextlib.suppress(ValueError, LookupError):
-            return _grow(Box(model, kept["reach"]), kept["values"])
+        box = Box(model, kept["reach"])
+        found = NetworkOptimum(Lattice(box), kept["values"], tolerance_on(box))
+        found.low = float(kept["low"])
+        return found
     try:
-        found = _grow(box, None)
+        found = _grow(box)
     except TooLargeError as error:
         entry.write({"refusal": np.array(str(error))})
         raise
     if found.box.size > _WORTH_KEEPING:
-        entry.write({"reach": found.box.reach, "values": found.values})
+        entry.write({"reach": found.box.reach, "values": found.values, "low": np.array(found.low)})
     return found
 
 

@@ -1,20 +1,30 @@
 """Planes that support the optimal values near the states that the turnpike visits.
 
+They are faces of the convex hull of the values in whole units. Where those values are far from
+convex, as when a product takes two of one part, the hull's faces do not follow from one another,
+and the cuts of the fractional problem serve instead.
+
 The value of positions, less their cost, does not tell a stock that nothing takes from the goods
 that join it in this period. So the two are added, which saves a dimension.
 """
 
 import itertools
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from ...envs.network.law import situations
 from ...envs.network.model import NetworkModel
+from ...envs.simulator import Simulator, stream_seeds
+from ..cuts.decomposition import PROVING_FUTURES, decompose
 from .optimum import NetworkOptimum
+from .stages import NetworkStages, cost_unit
 
 _POINTS = {4: 4_000, 5: 2_000, 6: 1_000}  # that a hull is taken of, where dimensions are many
 _RAREST = 1e-8
+_EPISODES, _PERIODS = 64, 400  # of the run that shows which cuts matter
 
 
 class Planes(NamedTuple):
@@ -52,7 +62,7 @@ def _around(cells: np.ndarray, shape: np.ndarray) -> np.ndarray:
     return near[first[: _POINTS.get(len(shape))]]
 
 
-def supporting_planes(optimum: NetworkOptimum, memory: int, most: int) -> Planes:
+def hull_planes(optimum: NetworkOptimum, memory: int, most: int) -> Planes:
     """Return at most `most` planes for the periods that follow a memory."""
     model, box, chain = optimum.model, optimum.box, optimum.chain
     joining, shape = _joining(model), np.array(box.shape)
@@ -81,7 +91,7 @@ def supporting_planes(optimum: NetworkOptimum, memory: int, most: int) -> Planes
         lower = np.minimum(cells, shape[axes] - 2)
         steps = np.eye(len(axes), dtype=int)
         slopes, touching = at(lower[:, None] + steps) - at(lower)[:, None], lower[:, None]
-    rounded = np.round(slopes / (1e-7 * (model.dearest or 1)))
+    rounded = np.round(slopes / (1e-7 * cost_unit(model)))
     kept = np.sort(np.unique(np.pad(rounded, [(0, 0), (1, 0)]), axis=0, return_index=True)[1])[
         :most
     ]
@@ -92,3 +102,36 @@ def supporting_planes(optimum: NetworkOptimum, memory: int, most: int) -> Planes
         price=price @ joins.T,
         centre=corner.mean(axis=1) @ np.eye(len(shape))[axes],
     )
+
+
+@lru_cache(maxsize=1)
+def _fractional_run(model: NetworkModel) -> tuple[np.ndarray, np.ndarray]:
+    """Return the memories and the positions that the cuts lead to, with fractional work."""
+    cuts, stages, listed = (
+        decompose(model, PROVING_FUTURES),
+        NetworkStages(model),
+        situations(model),
+    )
+    simulator, visited = Simulator(model, stream_seeds("training", 0, _EPISODES), threads=1), []
+    for _ in range(_PERIODS):
+        memory = listed.memory_of[listed.index(simulator.states)]
+        simulator.work(cuts.work(*stages.locate(simulator.states), whole=False)[:, model.n_items :])
+        visited.append(np.column_stack([memory, simulator.states[:, model.position]]))
+    later = np.vstack(visited[_PERIODS // 2 :])
+    return later[:, 0], later[:, 1:]
+
+
+def cut_planes(optimum: NetworkOptimum, memory: int, most: int) -> Planes:
+    """Do as `hull_planes`, with the cuts of stochastic dual dynamic programming."""
+    model = optimum.model
+    pool, (memories, positions) = decompose(model, PROVING_FUTURES).pool, _fractional_run(model)
+    own = np.flatnonzero(situations(model).memory_of == memory)
+    rows = np.hstack([pool.quick[-1, k, :, : pool.filled[-1, k]] for k in own]).T.astype(float)
+    rows = np.unique(rows, axis=0) * cost_unit(model)
+    price, height = -rows[:, : model.n_items], rows[:, -1]
+    points = positions[memories == memory] if memory in memories else positions
+    heights = height - points @ price.T
+    below = heights.max(axis=1, keepdims=True) - heights
+    times_highest = np.bincount(heights.argmax(axis=1), minlength=len(rows))
+    kept = np.lexsort((below.min(axis=0), -times_highest))[:most]
+    return Planes(height=height[kept], price=price[kept], centre=points[below.argmin(axis=0)[kept]])

@@ -4,10 +4,11 @@ from functools import partial
 from typing import ClassVar
 
 from ...support.errors import TooLargeError
-from ..exact.optimum import OptimalPolicy, try_optimum
-from ..match_up import turnpike_policy
+from ..exact.optimum import OptimalPolicy
+from ..policy import Policy
 from ..registry import Baselines, Makers
-from .lookahead import NetworkLookahead, check_limits
+from ..turnpike import turnpike_policy
+from .lookahead import FractionalLookahead, NetworkLookahead, check_limits
 from .match_up import NetworkMatchUp
 from .rules import FAMILIES, RandomRuns
 from .stages import NetworkStages
@@ -34,12 +35,15 @@ class NetworkBaselines(Baselines):
 
     def applies(self, name: str) -> bool:
         model = self.model
-        if name == "lookahead" or (name in ("turnpike", "match-up") and not try_optimum(model)):
+        if name == "lookahead":
             try:
                 check_limits(model)
             except TooLargeError:
                 return False
         return super().applies(name)
+
+    def fractional(self) -> Policy | None:
+        return FractionalLookahead(self.model) if NetworkStages(self.model).fits() else None
 
     def witnesses(self, seconds: float | None = None) -> list[str]:
         rules = sorted(

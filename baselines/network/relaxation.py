@@ -129,8 +129,7 @@ class NetworkRelaxation(Relaxation):
         return False  # capacities are rows of the program itself
 
     def floor(self) -> float:
-        model = self.model
-        return fluid(model).cheapest(may_grow=model.holding_cost[: model.n_stocks] == 0)[0]
+        return fluid(self.model).floor[0]
 
     def paths(self, seeds: np.ndarray, periods: int) -> Iterator[Path]:
         model = self.model

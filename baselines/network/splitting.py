@@ -14,9 +14,11 @@ from ...envs.network.law import situations
 from ...support.highs import GrowingProgram
 from .optimum import NetworkOptimum
 from .planes import Planes
+from .stages import cost_unit
 
 _NEARBY = 10  # planes, at least, that each branch begins with and may gain in a round
 _ROUNDS = 30
+_RANGE = 300  # lots around a plane's centre. A split that ends on such a limit is not exact.
 
 
 class Split(NamedTuple):
@@ -48,7 +50,7 @@ class Splitter:
         model, listed = optimum.model, situations(optimum.model)
         self._optimum, self._planes, self._own = optimum, planes, planes[memory]
         self._possible = possible = np.flatnonzero(listed.chances[memory])
-        n, s, self._demand, unit = model.n_items, model.n_stocks, demands[0], model.dearest or 1.0
+        n, s, self._demand, unit = model.n_items, model.n_stocks, demands[0], cost_unit(model)
         self._unit, kinds, count = unit, len(possible), len(possible) * len(self._demand)
         self._seen, self._memory = listed.chances[memory, possible], listed.memory_of[possible]
         self._chance = np.outer(self._seen, demands[1]).ravel()
@@ -151,8 +153,8 @@ class Splitter:
         model, centre, lot = self._optimum.model, self._own.centre[plane], self._optimum.box.lot
         n, s, count = model.n_items, model.n_stocks, len(self._chance)
         self._cost[:n] = self._own.price[plane] / self._unit
-        self._low[:n] = np.maximum(centre - 3 * lot, model.lowest)
-        self._high[:n] = np.minimum(centre + 3 * lot, model.highest)
+        self._low[:n] = np.maximum(centre - _RANGE * lot, model.lowest)
+        self._high[:n] = np.minimum(centre + _RANGE * lot, model.highest)
         self._program.begin(self._cost, self._low, self._high)
         added = [self._add_highest(self._landings(centre), np.full(count, -np.inf))]
         solution = self._program.solve()

@@ -12,11 +12,23 @@ from ...envs.network.law import combinations, count_situations, grouped_demands,
 from ...envs.network.model import NetworkModel
 from ...envs.spaces import Spaces
 from ..cuts.stages import JOLTED, Ring, Stage, Stages
+from .fluid import fluid
 
 MAX_POSITIONS, MAX_ACTIVITIES, MAX_SITUATIONS, MAX_ACTIONS = 10, 10, 16, 1_024
 _BRANCHES = 48  # situations times groups of demands
 _NO_CEILING = 1e9
 _DEEP = 0.04  # the share of passes that begin far out, since cuts from near by mislead there
+
+
+def _usual_charge(model: NetworkModel) -> float:
+    """Return about the most that a good policy pays for a unit: to hold it, or to supply it."""
+    usual = max(model.holding_cost.max(), np.abs(fluid(model).floor[1].prices).max())
+    return float(usual or model.dearest or 1.0)
+
+
+def cost_unit(model: NetworkModel) -> float:
+    """Return the unit of a linear program's costs. A penalty that is seldom paid cannot set it."""
+    return min(model.dearest or 1.0, 100 * _usual_charge(model))
 
 
 class NetworkStages(Stages):
@@ -79,7 +91,7 @@ class NetworkStages(Stages):
         return np.pad(requests.astype(float), [(0, 0), (0, len(self._vendors))])
 
     def cost_unit(self) -> float:
-        return self.model.dearest or 1.0
+        return cost_unit(self.model)
 
     def disturb(self, position: np.ndarray, rng: np.random.Generator) -> None:
         """Tilted chances may overload the network, so a pass that has strayed far begins anew."""
@@ -111,7 +123,9 @@ class NetworkStages(Stages):
         entry[0, :, :s] = listed.arrivals
         # A stock that loses sales may go below 0 here, at a cost that makes the vendor cheaper.
         weight, holding = np.zeros((2, 2, self._size - 1))
-        weight[1, :s] = model.weight[:s] + model.loses * 2 * (model.lost_cost + unit)
+        # Single precision cannot hold a huge penalty. A lower one still gives a valid bound.
+        late, lost = np.minimum([model.weight[:s], model.lost_cost], 1e5 * _usual_charge(model))
+        weight[1, :s] = late + model.loses * 2 * (lost + unit)
         holding[1, :s] = model.holding_cost[:s]
         uses = np.vstack([model.takes.toarray()[taken], model.needs.toarray()])
         return Ring(
@@ -127,7 +141,7 @@ class NetworkStages(Stages):
             room=self.room(),
             item=np.append(np.arange(self._size)[self._slots], vendors),
             machine=np.zeros(model.n_work + len(vendors), np.int64),
-            cost=np.append(model.cost, model.lost_cost[vendors]) / unit,
+            cost=np.append(model.cost, lost[vendors]) / unit,
             uses=np.pad(uses, [(0, 0), (0, len(vendors))]),
             capacity=capacity,
             entry=entry,

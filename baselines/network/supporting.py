@@ -6,6 +6,7 @@ out from its definition, so it holds for every policy however the chain was foun
 """
 
 import contextlib
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -15,20 +16,22 @@ from scipy import sparse
 from ...envs.network.law import combinations, grouped_demands, situations
 from ...envs.network.model import NetworkModel
 from ...support import deadline, progress
+from ...support.highs import SolverError
 from ..cache import CacheEntry
 from ..exact.markov import limiting_law
 from ..exact.optimum import cost_size, solve_optimum
 from ..prices.minima import price_unit
 from ..prices.supporting import Pricing
 from . import losses
-from .optimum import solve_network
-from .planes import supporting_planes
+from .optimum import NetworkOptimum, solve_network
+from .planes import Planes, cut_planes, hull_planes
 from .splitting import Splitter
+from .stages import NetworkStages
 
 _BRANCHES = 64  # of a node; demands are grouped to fit
-_ALL_BRANCHES = 5_000, 30_000  # the second is tried if the first leaves too much slack
-_SLACK = 1e-3  # of the optimum
-_REPAIRS = 20_000
+_FEW, _MANY = 5_000, 30_000  # branches in all
+_SLACK, _PROMISING = 1e-3, 0.03  # of the optimum: good enough, and worth more of the same planes
+_REPAIRS = 3_000
 
 
 def demand_groups(model: NetworkModel) -> list[tuple[np.ndarray, ...]]:
@@ -104,20 +107,37 @@ class NetworkPrices:
             self.price += 0.9 * excess.reshape(self.price.shape)
 
 
-def _search(model: NetworkModel, branches_in_all: int) -> dict[str, np.ndarray]:
+def _no_prices(model: NetworkModel) -> dict[str, np.ndarray]:
+    """Return a chain with one node for each memory, and prices of 0."""
+    listed, demands = situations(model), len(combinations(demand_groups(model))[1])
+    situation = np.nonzero(listed.chances)[1]
+    moves = len(situation)
+    return {
+        "price": np.zeros((moves, demands, model.n_items)),
+        "scarcity": np.zeros((moves, model.n_stocks)),
+        "tolls": np.zeros((moves, model.n_machines)),
+        "memory": np.arange(len(listed.chances)),
+        "branch": np.arange(moves * demands),
+        "node": listed.memory_of[situation].repeat(demands),
+        "chance": np.ones(moves * demands),
+    }
+
+
+def _search(
+    model: NetworkModel, source: Callable[[NetworkOptimum, int, int], Planes], branches_in_all: int
+) -> dict[str, np.ndarray]:
     """Split the likeliest plane, then those that it leads to, and so on."""
     optimum = solve_network(model)
     listed = situations(model)
     demands = combinations(demand_groups(model))
     most = max(1, branches_in_all // (np.count_nonzero(listed.chances) * len(demands[1])))
-    planes = [supporting_planes(optimum, k, int(most)) for k in range(len(listed.chances))]
+    planes = [source(optimum, k, int(most)) for k in range(len(listed.chances))]
     splitters = lru_cache(maxsize=None)(lambda k: Splitter(optimum, planes, k, demands))
     nodes = [(int(listed.memory_of[listed.shares.argmax()]), 0)]
     number, splits, following, branches, first = {nodes[0]: 0}, [], [], [], 0
     with progress.task("Finding prices", sum(len(own.height) for own in planes)) as update:
         for memory, plane in nodes:
-            if most > 1:
-                deadline.check()
+            deadline.check()
             splits.append(split := splitters(memory).split(plane))
             memories = listed.memory_of[listed.chances[memory] > 0][split.branch // len(demands[1])]
             for node in zip(memories.tolist(), split.plane.tolist(), strict=True):
@@ -143,15 +163,16 @@ def network_prices(model: NetworkModel) -> NetworkPrices:
     if kept := entry.read():
         with contextlib.suppress(ValueError, LookupError):
             return NetworkPrices(model, kept)
-    optimum, tried = solve_network(model), []
-    with contextlib.suppress(deadline.OutOfTime):
-        for size in _ALL_BRANCHES:
-            tried.append((NetworkPrices(model, found := _search(model, size)), found))
-            if optimum.cost - tried[-1][0].bound <= _SLACK * cost_size(optimum.cost, model):
-                break
-    if not tried:
-        return NetworkPrices(model, _search(model, 1))
-    prices, found = max(tried, key=lambda pair: pair[0].bound)
+    optimum, has_cuts = solve_network(model), NetworkStages(model).fits()
+    prices = NetworkPrices(model, found := _no_prices(model))
+    # Each way comes with the most slack at which it is still tried.
+    ways = [(hull_planes, _FEW, np.inf), (hull_planes, _MANY, _PROMISING if has_cuts else np.inf)]
+    for source, branches, most in ways + [(cut_planes, _MANY, np.inf)] * has_cuts:
+        if _SLACK < (optimum.cost - prices.bound) / cost_size(optimum.cost, model) <= most:
+            with contextlib.suppress(deadline.OutOfTime, SolverError):
+                other = NetworkPrices(model, searched := _search(model, source, branches))
+                if other.bound > prices.bound:
+                    prices, found = other, searched
     if not deadline.passed():
         repaired = {"price": prices.price, "scarcity": prices.scarcity, "tolls": prices.tolls}
         entry.write(found | repaired)

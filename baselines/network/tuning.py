@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 
 from ...envs.network.model import NetworkModel
-from ...envs.simulator import Simulator, stream_seeds
 from ...support import progress
 from ...support.errors import InputError
 from ..cache import CacheEntry
 from ..load import check_load, settling_time
 from ..policy import Policy
+from ..trials import trial
 from .rules import FAMILIES, BaseStock, Family, Priority, Rule
 
 _TRIALS = 160
@@ -28,12 +28,7 @@ def mean_cost(policy: Policy) -> float:
     model = policy.model
     episodes = int(np.clip(_COLUMNS // (model.n_items + model.n_work), 4, 1_024))
     settling = int(min(settling_time(model), _LONGEST / 12))
-    simulator, total = Simulator(model, stream_seeds("training", _SEED, episodes), threads=1), 0.0
-    warm_up, length = 4 * settling, max(8 * settling, 400)
-    for period in range(warm_up + length):
-        cost = simulator.work(policy.work(simulator.states)).cost
-        total += cost.mean() * (period >= warm_up)
-    return float(total / length)
+    return float(trial(policy, _SEED, episodes, 4 * settling, max(8 * settling, 400))[0].mean())
 
 
 def _moves(steps: np.ndarray) -> Iterator[np.ndarray]:

@@ -5,9 +5,9 @@ from functools import partial
 from typing import ClassVar
 
 from ...support.errors import TooLargeError
-from ..exact.optimum import OptimalPolicy, try_optimum
-from ..match_up import turnpike_policy
+from ..exact.optimum import OptimalPolicy
 from ..registry import Baselines, Makers
+from ..turnpike import turnpike_policy
 from ..window import check_window
 from .lookahead import FUTURES, LookaheadPolicy, check_limits
 from .lp_policies import MatchUpPolicy, RollingLpPolicy
@@ -48,9 +48,8 @@ class ShopBaselines(Baselines):
 
     def applies(self, name: str) -> bool:
         model = self.model
-        follows_lookahead = name in ("turnpike", "match-up") and not try_optimum(model)
         try:
-            if name == "lookahead" or follows_lookahead:
+            if name == "lookahead":
                 check_limits(model)
             for part in model.parts if name in _WINDOWS else ():
                 check_window(part.model, _WINDOWS[name](model.cycle))

@@ -188,9 +188,11 @@ class NetworkModel(Model):
         values, chances = self.demands[stock]
         short = self.weight[stock] + self.lost_cost[stock]
         places = np.searchsorted(values, level, "right")
-        met, amount = (np.append(0, np.cumsum(x))[places] for x in (chances, values * chances))
-        left = met * level - amount
-        return self.holding_cost[stock] * left + short * (left - level + self.mean_demand[stock])
+        terms = chances, values * chances
+        met, amount = (np.append(0, np.cumsum(x))[places] for x in terms)
+        # Summed from the far end, so that no rounding is charged where nothing can be short.
+        unmet, wanted = (np.append(np.cumsum(x[::-1])[::-1], 0)[places] for x in terms)
+        return self.holding_cost[stock] * (met * level - amount) + short * (wanted - unmet * level)
 
     def caused_cost(self, levels: np.ndarray, work: np.ndarray) -> np.ndarray:
         """(batch,) The cost of some work, and the mean cost of the levels that it leads to."""

@@ -1,0 +1,213 @@
+"""The reference where the optimum is only known to lie in a range.
+
+A lower bound gives the upper end of a gap, and the best policy known, the *incumbent*, its lower
+end. Every figure and verdict here follows from measured costs.
+"""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...baselines.bounds.proven import proven_bound
+from ...baselines.cache import CacheEntry
+from ...baselines.exact.optimum import OptimalPolicy, cost_size
+from ...baselines.policy import Policy
+from ...baselines.registry import Baselines
+from ...baselines.trials import race
+from ...envs.model import Model
+from ..running.budget import Budget, budget_for
+from ..running.costs import Sample, settled, simulate
+from ..running.evaluation import Evaluation, Gauge, contradicts, relative
+from ..running.rollouts import Estimate, begin, play
+from ..running.stability import Unstable, forgets_start, transient
+from .reference import Reference, Request
+from .rival import SOURCE
+from .tally import Judged, Tally
+from .verdict import Accounts, Decision, Evidence, FacetCheck, Thresholds, beaten, decide
+
+SLOW_SHARE = 0.1  # of the default periods, for a slow policy or a large instance
+
+
+def cost_budget(asked: Request, runs: int = 1) -> Budget:
+    """Plan the run that measures a cost. A decision takes longer the more positions there are."""
+    share = 48 * SLOW_SHARE / asked.policy.model.n_items * (asked.policy.effort >= 1)
+    return budget_for(asked.policy, asked.periods, float(np.clip(share, SLOW_SHARE, 1)), runs)
+
+
+class RangeReference(Reference):
+    """`bound` is a cost that no policy beats."""
+
+    def __init__(self, model: Model, bound: float) -> None:
+        self.model, self.gauge = model, Gauge(model=model, value=bound, kind="lower bound")
+        self._samples: dict[tuple[Policy, int, int | None], Sample] = {}
+        self._kept: dict[tuple, Sample] = {}
+
+    @cached_property
+    @abstractmethod
+    def rival(self) -> tuple[str, Policy]:
+        """The incumbent, with its name."""
+
+    def starts(self) -> dict[str, np.ndarray]:
+        return {"empty start": np.zeros(self.model.n_items), **self.model.far_starts()}
+
+    def cost(self, sample: Sample, seed: int) -> Estimate:
+        """Estimate a cost from a sample of the seed's episodes."""
+        return sample.cost()
+
+    def sample(self, asked: Request, first: Sample | None = None) -> Sample:
+        """Simulate the policy from an empty start, once. A `first` sample of it may be at hand."""
+        if (key := (asked.policy, asked.seed, asked.periods)) not in self._samples:
+            first = first or simulate(asked.policy, asked.seed, cost_budget(asked))
+            self._samples[key] = settled(first, asked.policy, asked.seed)
+        return self._samples[key]
+
+    def baseline_sample(self, name: str, policy: Policy, seed: int, budget: Budget) -> Sample:
+        """Simulate a baseline or a shipped agent. Its costs are kept in the user's cache folder."""
+        if (key := (name, seed, *budget)) not in self._kept:
+            entry = CacheEntry(self.model, "rival", SOURCE, key)
+            if (kept := entry.read()) is None:
+                found = simulate(policy, seed, budget)
+                entry.write(kept := {"costs": found.costs, "drift": np.array(found.drift)})
+            self._kept[key] = Sample(costs=kept["costs"], budget=budget, drift=float(kept["drift"]))
+        return self._kept[key]
+
+    def rival_cost(self, seed: int) -> Estimate:
+        """Estimate the incumbent's cost, which is infinite if even that policy is unstable."""
+        try:
+            sample = self.baseline_sample(*self.rival, seed, cost_budget(Request(self.rival[1])))
+        except Unstable:
+            return Estimate.exactly(np.inf)
+        return self.cost(sample, seed)
+
+    def _behind(self, costs: np.ndarray, seed: int, budget: Budget) -> Estimate:
+        """Estimate a cost less the incumbent's, on the same events."""
+        affordable = max(8, cost_budget(Request(self.rival[1])).counted // budget.length)
+        try:
+            other = self.baseline_sample(*self.rival, seed, budget._replace(episodes=affordable))
+        except Unstable:
+            return Estimate.exactly(-np.inf)
+        shared = min(len(costs), len(other.costs))
+        behind = Estimate.of(costs[:shared] - other.costs[:shared])
+        return behind.widened(behind.half + other.drift)
+
+    def against_bound(self, asked: Request) -> Evaluation:
+        """Measure the cost, with a gap of which only the upper end means anything."""
+        sample, bound = self.sample(asked), self.gauge.value
+        cost = self.cost(sample, asked.seed)
+        method = f"simulated for {sample.budget.counted:,} periods"
+        details = {"statistics": asked.policy.summary(), "sample": sample}
+        if contradicts(cost, bound):
+            return self.gauge.contradicted(cost, method, **details)
+        if bound < 0 < cost.high:
+            method += "; with no gap, as the optimum may be 0"
+            return self.gauge.evaluation(cost, None, method, **details)
+        return self.gauge.evaluation(cost, cost.less(bound), method, **details)
+
+    def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
+        result, sample = self.against_bound(asked), self.sample(asked)
+        if result.gap is None or result.gap_ci95 is None:
+            return result, []
+        behind = self._behind(sample.costs, asked.seed, sample.budget).low - sample.drift
+        least = max(behind, 0) / max(*map(abs, self.rival_cost(asked.seed)), 1e-300)
+        return replace(result, gap_ci95=(min(least, result.gap), result.gap_ci95[1])), []
+
+    def usual(self, asked: Request) -> Tally:
+        """Return the tally of the empty start."""
+        first, *others = self.starts().items()
+        return self.measure(asked, dict([first]), cost_budget(asked, 1 + len(others)))[0]
+
+    def budget(self, asked: Request) -> Budget:
+        return cost_budget(asked, len(self.starts()))._replace(warm_up=transient(self.model))
+
+    def measure_rest(self, asked: Request, done: list[Tally]) -> list[Tally]:
+        """A start that the policy forgets has the long run of the usual one, and needs no run."""
+        budget, tallies = self.budget(asked), list(done) or [self.usual(asked)]
+        for name, position in list(self.starts().items())[1:]:
+            if forgets_start(asked.policy, asked.seed, position, budget):
+                tallies.append(copy.copy(tallies[0]))
+                tallies[-1].start = name
+            else:
+                tallies += self.measure(asked, {name: position}, budget)
+        return tallies
+
+    def culprit(self, tally: Tally) -> str:
+        return f"before its loss rises most, {tally.worst}"
+
+    def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
+        """It has converged if it is near the bound, and has not if the incumbent is far ahead."""
+        limits, sample, bound = asked.limits or Thresholds(), self.sample(asked), self.gauge.value
+        name, size = self.rival[0], max(map(abs, self.rival_cost(asked.seed)))
+        cost, evidence = self.cost(sample, asked.seed), []
+        if contradicts(cost, bound):
+            return Decision(None, "it costs less than any policy can that does not see the future")
+        for tally in tallies:
+            usual = tally.cost is tallies[0].cost
+            own = sample if usual else Sample(costs=tally.cost, budget=tally.budget)
+            behind = self._behind(own.costs, asked.seed, own.budget)
+            if reason := beaten(behind.widened(behind.half + own.drift), size, name, limits):
+                start = "" if usual else f"from the {tally.start}, "
+                return Decision(False, f"{start}{reason}; {self.culprit(tally)}")
+            # Neither can reject a policy, since the optimum may be anywhere in the range.
+            excess = (cost if usual else own.cost()).less(bound)._replace(low=-np.inf)
+            off = None if self.no_facet(asked) else Estimate.of(tally.off)._replace(low=0.0)
+            evidence.append(Evidence(start=tally.start, excess=excess, off_facet=off, culprit=str))
+        share = None if bound < 0 < cost.high else relative(cost.high - bound, bound, self.model)
+        within = f"{cost.high - bound:.4g} a period" if share is None else f"{share:.1%}"
+        doubt = (
+            f"it is proven to be within {within} of optimal, and the best policy known ({name}) "
+            "is not shown to beat it by more than the limit"
+        )
+        return decide(evidence, limits, cost_size(bound, self.model), doubt)
+
+    def proof(self, asked: Request) -> tuple[float, float]:
+        own = self.cost(self.sample(asked), asked.seed)
+        most = min(own.high, self.rival_cost(asked.seed).high)
+        return self.gauge.value, max(most - self.gauge.value, 0.0)
+
+
+class FractionalReference(RangeReference):
+    """For a policy that does fractional work, where that can beat the optimum in whole units."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, proven_bound(model))
+
+    @cached_property
+    def rival(self) -> tuple[str, Policy]:
+        model = self.model
+        return race(
+            {
+                "the optimal policy in whole units": lambda: OptimalPolicy(model),
+                "lookahead with fractional work": Baselines.of(model).fractional,
+            }
+        )
+
+    def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
+        """A period's loss is its cost less the bound, and is booked to nothing in particular."""
+        model, accounts = self.model, Accounts.of(self.model).count()
+        for start, position in enumerate(positions):
+            simulator = begin(model, asked.seed, budget.episodes, position[None])
+            for run in play(asked.policy, simulator, budget.periods):
+                loss, nothing = (run.cost - self.gauge.value)[..., None], np.zeros(run.cost.shape)
+                yield Judged(
+                    own=run,
+                    start=start,
+                    lanes=slice(None),
+                    loss=loss / np.full(accounts, accounts),
+                    distance=nothing,
+                    off=nothing,
+                    blame=np.diff(loss, axis=0, append=loss[-1:]),
+                )
+
+    def no_facet(self, asked: Request) -> str:
+        return (
+            "it does fractional work, which may beat the optimum in whole units; its value loss is "
+            "its cost above the lower bound"
+        )
+
+    def check(self, asked: Request, done: list[Tally]) -> FacetCheck:
+        nothing = {split: {} for split in ("by_item", "by_machine", "by_stock", "by_activity")}
+        return replace(super().check(asked, done), **nothing)

@@ -1,0 +1,44 @@
+"""What is proven of a solved instance for policies that may do fractional work."""
+
+import contextlib
+
+from ...envs.model import Model
+from ...support import deadline
+from ...support.highs import SolverError
+from ..exact.optimum import cost_size, solve_optimum
+from ..prices.supporting import price_bound
+from .estimate import by_cuts
+from .relaxation import Relaxation
+
+SUPPORTED = 0.01  # of the optimum. Prices that miss it by more have no facet worth the name.
+_TIGHT = 1e-3  # no other bound is tried where the prices come this close
+
+
+def price_slack(model: Model) -> float:
+    """Return by how much the prices' bound misses the optimum: the optimal policy's mean loss."""
+    return max(solve_optimum(model).cost - price_bound(model), 0.0)
+
+
+def prices_support(model: Model) -> bool:
+    """Tell whether the prices come close enough to the optimum to define its facet."""
+    return price_slack(model) <= SUPPORTED * cost_size(solve_optimum(model).cost, model)
+
+
+@deadline.remembered(16)
+def proven_bound(model: Model) -> float:
+    """Return the best of the bounds from prices, mean flows and cuts. None has sampling error."""
+    optimum = solve_optimum(model)
+    bound, size = (
+        max(price_bound(model), Relaxation.of(model).floor()),
+        cost_size(optimum.cost, model),
+    )
+    if optimum.cost - bound > _TIGHT * size:
+        with contextlib.suppress(deadline.OutOfTime):
+            if (cut := by_cuts(model)) is not None:
+                bound = max(bound, cut)
+    if bound > optimum.cost + optimum.error + 1e-6 * size:
+        raise SolverError(
+            f"the lower bound {bound:.9g} contradicts the optimum {optimum.cost:.9g}, so neither "
+            "is reported; costs or chances that span many powers of ten can cause this"
+        )
+    return min(bound, optimum.cost)
