@@ -1,0 +1,160 @@
+"""The calls that the cross-check makes on one instance, all through the public interface."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+from cross_check_audit import Audit
+from cross_check_dynamics import Dynamics, dynamics_of
+from cross_check_instances import LARGE_EVERY, Case, costs_of, draw_case
+from cross_check_loop import Measured, measure
+from cross_check_policies import Player, is_worse, nearly_optimal, optimal_rule, rule_of
+from cross_check_solver import Cost, Mixture, Optimum, TooLarge, policy_cost, solve
+
+import turnpike_gym as tg
+
+PERIODS = 30_000  # of the package's simulations
+TIME_LIMIT = 12  # seconds for ``solve`` beyond exact size
+# Beyond exact size an evaluation first trains a bound, which takes a minute or more. This many
+# seeds lie between two that ask for one. It is no multiple of the large shapes' turn.
+EVALUATE_EVERY = 5 * LARGE_EVERY
+_SHORT_LOOP, _LONG_LOOP = 1_200, 6_000  # periods: beside an exact cost, and in place of one
+_MOST_HALVED_STATES = 20_000
+_RULES = {"SingleMachine": "myopic", "Tardiness": "atc"}
+
+
+class SmallTrial:
+    """Tries the package on an instance whose states the independent solver can list."""
+
+    def __init__(self, case: Case, seed: int) -> None:
+        self.fields, self.seed, self.rng = case.fields, seed, np.random.default_rng([seed, 1])
+        self.dynamics = dynamics_of(case.fields)
+        self.optimum = solve(self.dynamics)
+        self.audit = Audit(f"seed {seed}, {case.shape}", self.optimum.cost, costs_of(case.fields))
+        self.halves, self.halved = dynamics_of(case.fields, parts=2), None
+        with contextlib.suppress(TooLarge):
+            self.halved = solve(self.halves, _MOST_HALVED_STATES)
+        halved = self.halved and self.halved.cost
+        if halved and halved.mean + halved.accuracy < self.optimum.cost.mean:
+            self.audit.best = halved
+
+    def run(self) -> Audit:
+        """Make the calls. The dearer ones are made on a share of the instances."""
+        audit, chance = self.audit, self.rng.random(4)
+        solved = audit.call("solve", tg.solve, self.fields)
+        if solved is None:
+            return audit
+        audit.solved(solved)
+        if chance[0] < 0.25:
+            _check_bound(audit, self.fields, self.seed)
+        if solved.exact:
+            self._baseline("optimal", simulate=False)
+        self._baseline(self._rule_name(), simulate=chance[1] < 0.7)
+        self._flawed("a flawed table", self.dynamics, self.optimum, random=False)
+        if chance[2] < 0.5:
+            self._flawed("a random policy", self.dynamics, self.optimum, random=True)
+        elif self.halved:
+            self._fractional(self.halved, flawed=chance[3] < 0.7)
+        return audit
+
+    def _rule_name(self) -> str:
+        if self.dynamics.env_name in _RULES:
+            return _RULES[self.dynamics.env_name]
+        return "base-stock" if self.dynamics.mean_demand.any() else "max-pressure"
+
+    def _loop(self, what: str, act: Any, cost: Cost, continuous: bool = False) -> None:
+        env_id = f"Turnpike/{self.dynamics.env_name}{'Continuous' * continuous}-v0"
+        given = env_id, self.fields, act, _SHORT_LOOP, self.seed
+        if measured := self.audit.call(f"the loop of {what}", measure, *given):
+            self.audit.loop(what, measured, cost)
+
+    def _evaluate(self, what: str, policy: Any, cost: Cost, **options: Any) -> None:
+        options |= {"seed": self.seed, "periods": PERIODS}
+        if result := self.audit.call(what, tg.evaluate, policy, self.fields, **options):
+            self.audit.cost(what, result, cost)
+            self.audit.gap(what, result, cost, options.get("continuous", False))
+
+    def _check(self, what: str, policy: Any, cost: Cost | None, **options: Any) -> None:
+        options |= {"seed": self.seed, "periods": PERIODS}
+        if check := self.audit.call(what, tg.check_facet, policy, self.fields, **options):
+            self.audit.verdict(what, check, cost, options.get("continuous", False))
+
+    def _baseline(self, name: str, simulate: bool) -> None:
+        policy = self.audit.call(name, tg.load_policy, name, self.fields)
+        if policy is None:
+            return
+        if name == "optimal":
+            self._check(name, policy, None)
+        mixture = [(1.0, rule_of(policy, self.dynamics))]
+        cost = policy_cost(self.dynamics, mixture, self.optimum.width)
+        if cost is None:
+            self.audit.skip(name, "its chain has no one long-run cost")
+            return
+        self._loop(name, lambda observations: policy.predict(observations)[0], cost)
+        self._evaluate(name, policy, cost, simulate=simulate)
+
+    def _flawed(self, what: str, dynamics: Dynamics, optimum: Optimum, random: bool) -> None:
+        if found := nearly_optimal(dynamics, optimum, self.rng, random):
+            self._own(what, dynamics, *found)
+        else:
+            self.audit.skip(what, "none is both stable and over 1% worse")
+
+    def _fractional(self, halved: Optimum, flawed: bool) -> None:
+        mixture = [(1.0, optimal_rule(self.halves, halved))]
+        if flawed:
+            self._flawed("a flawed policy in half units", self.halves, halved, random=False)
+        elif cost := policy_cost(self.halves, mixture, halved.width):
+            self._own("the best policy in half units", self.halves, mixture, cost)
+
+    def _own(self, what: str, dynamics: Dynamics, mixture: Mixture, cost: Cost) -> None:
+        player = Player(dynamics, mixture, self.seed)
+        self._loop(what, player.actions, cost, player.continuous)
+        policy = player.as_function() if self.rng.random() < 0.25 else player.as_policy(self.fields)
+        self._evaluate(what, policy, cost, continuous=player.continuous)
+        if len(mixture) == 1 and not player.continuous:
+            self._evaluate(f"{what}, simulated,", policy, cost, simulate=True)
+        if is_worse(cost, self.audit.best if player.continuous else self.optimum.cost):
+            self._check(what, policy, cost, continuous=player.continuous)
+
+
+def _check_bound(audit: Audit, fields: dict[str, Any], seed: int) -> None:
+    if bound := audit.call("lower_bound", tg.lower_bound, fields, effort=0.02, seed=seed):
+        audit.bound("lower_bound", bound.value, audit.best)
+
+
+def _measure_baseline(name: str, case: Case, seed: int) -> Measured:
+    policy = tg.load_policy(name, case.fields)
+    return measure(
+        "Turnpike/Network-v0", case.fields, lambda seen: policy.predict(seen)[0], _LONG_LOOP, seed
+    )
+
+
+def _large_trial(case: Case, optimum: Cost, seed: int) -> Audit:
+    """Try the package on an instance whose optimum comes from theory."""
+    audit = Audit(f"seed {seed}, {case.shape}", optimum, costs_of(case.fields))
+    solved = audit.call("solve", tg.solve, case.fields, time_limit=TIME_LIMIT)
+    if solved is None:
+        return audit
+    audit.solved(solved)
+    # A loop of `lookahead` would take too long.
+    if not solved.exact and "base-stock" in solved.policy:
+        what = f"solve's {solved.policy}"
+        if measured := audit.call(what, _measure_baseline, solved.policy, case, seed):
+            audit.cost(what, solved, measured)
+    if seed % EVALUATE_EVERY == LARGE_EVERY - 1:
+        name, options = "base-stock", {"seed": seed, "periods": 100_000}
+        result = audit.call(name, tg.evaluate, name, case.fields, **options)
+        measured = audit.call(name, _measure_baseline, name, case, seed)
+        if result and measured:
+            audit.cost(name, result, measured)
+            accuracy = 6 * measured.standard_error + measured.bias
+            audit.gap(name, result, Cost(measured.mean, accuracy))
+    return audit
+
+
+def cross_check(seed: int) -> tuple[str, Audit]:
+    """Return the shape of a seed's instance, and what was found on it."""
+    case = draw_case(seed)
+    if case.optimum:
+        return case.shape, _large_trial(case, case.optimum, seed)
+    return case.shape, SmallTrial(case, seed).run()
