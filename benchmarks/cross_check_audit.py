@@ -92,9 +92,11 @@ class Audit:
     def bound(self, what: str, value: float, ceiling: Cost) -> None:
         """Hold a lower bound below the cost of a known policy, and above the plain bound of 0."""
         slack = self._slack(ceiling)
-        floor = -slack if self._never_negative else -float("inf")
-        message = f"{what} is {value:.10g}, outside [{floor:.0f}, {ceiling.mean:.10g}]"
-        self._require("bound", floor <= value <= ceiling.mean + slack, message)
+        if self._never_negative and value < -slack:
+            self._require("bound", False, f"{what} is {value:.10g}, though no cost is negative")
+        else:
+            message = f"{what} is {value:.10g}, above a policy's cost of {ceiling.mean:.10g}"
+            self._require("bound", value <= ceiling.mean + slack, message)
 
     def _interval(self, what: str, miss: float, half_width: float, slack: float) -> None:
         """Count a 95% interval, whose centre is `miss` from the truth."""

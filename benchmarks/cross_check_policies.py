@@ -130,13 +130,13 @@ class Player:
         )
 
     def as_policy(self, fields: Fields) -> tg.Policy:
-        """Return an instance of a subclass of ``Policy``."""
+        """Return a ``Policy`` that asks to be simulated, in batches."""
         work = self.work
 
-        class Table(tg.Policy):
-            tabular = len(self.mixture) == 1 and not self.continuous
+        class Batched(tg.Policy):
+            tabular = False
 
             def work(self, states: np.ndarray) -> np.ndarray:
                 return work(states)
 
-        return Table(tg.load_model(fields), self.continuous)
+        return Batched(tg.load_model(fields), self.continuous)

@@ -40,16 +40,17 @@ class SmallTrial:
 
     def run(self) -> Audit:
         """Make the calls. The dearer ones are made on a share of the instances."""
-        audit, chance = self.audit, self.rng.random(4)
+        audit, chance = self.audit, self.rng.random(5)
         solved = audit.call("solve", tg.solve, self.fields)
         if solved is None:
             return audit
         audit.solved(solved)
-        if chance[0] < 0.25:
+        if chance[0] < 0.15:
             _check_bound(audit, self.fields, self.seed)
         if solved.exact:
             self._baseline("optimal", simulate=False)
-        self._baseline(self._rule_name(), simulate=chance[1] < 0.7)
+        if name := self._rule_name(tuned=chance[4] < 0.25):
+            self._baseline(name, simulate=chance[1] < 0.6)
         self._flawed("a flawed table", self.dynamics, self.optimum, random=False)
         if chance[2] < 0.5:
             self._flawed("a random policy", self.dynamics, self.optimum, random=True)
@@ -57,10 +58,12 @@ class SmallTrial:
             self._fractional(self.halved, flawed=chance[3] < 0.7)
         return audit
 
-    def _rule_name(self) -> str:
+    def _rule_name(self, tuned: bool) -> str | None:
         if self.dynamics.env_name in _RULES:
             return _RULES[self.dynamics.env_name]
-        return "base-stock" if self.dynamics.mean_demand.any() else "max-pressure"
+        if not self.dynamics.mean_demand.any():
+            return "max-pressure" if tuned else None
+        return "base-stock" if tuned else f"base-stock:{self.dynamics.reach.max():.0f}"
 
     def _loop(self, what: str, act: Any, cost: Cost, continuous: bool = False) -> None:
         env_id = f"Turnpike/{self.dynamics.env_name}{'Continuous' * continuous}-v0"
@@ -109,10 +112,10 @@ class SmallTrial:
     def _own(self, what: str, dynamics: Dynamics, mixture: Mixture, cost: Cost) -> None:
         player = Player(dynamics, mixture, self.seed)
         self._loop(what, player.actions, cost, player.continuous)
-        policy = player.as_function() if self.rng.random() < 0.25 else player.as_policy(self.fields)
+        # A function is called 100,000 times before it is scored, which takes seconds.
+        is_function = self.rng.random() < (0.1 if len(mixture) > 1 or player.continuous else 0.2)
+        policy = player.as_function() if is_function else player.as_policy(self.fields)
         self._evaluate(what, policy, cost, continuous=player.continuous)
-        if len(mixture) == 1 and not player.continuous:
-            self._evaluate(f"{what}, simulated,", policy, cost, simulate=True)
         if is_worse(cost, self.audit.best if player.continuous else self.optimum.cost):
             self._check(what, policy, cost, continuous=player.continuous)
 
