@@ -5,9 +5,9 @@ optimum, and each cost against the policy's own Markov chain and a plain reset/s
 
 The targets are that no exact figure is outside its error bound, that no bound is above an optimum,
 that no gap is clamped or plainly wrong, that no policy over 1% worse converges, that nothing
-crashes, and that 95% intervals hold at least 92% of the time. An interval that misses by three
-times its half-width is a fault by itself. The exit status is 1 if a target is missed. A few
-instances give too few intervals to judge the 92% by.
+crashes, and that 95% intervals hold at least 92% of the time. An interval that misses by six
+standard errors is a fault by itself. The exit status is 1 if a target is missed. A few instances
+give too few intervals to judge the 92% by.
 
 In the table, "2 / 40" means two faults in forty checks. Each fault goes to standard error with its
 seed, and `--seeds` runs that instance again.

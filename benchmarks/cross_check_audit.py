@@ -15,9 +15,19 @@ from cross_check_solver import Cost
 
 import turnpike_gym as tg
 
+PERIODS = 30_000  # of the package's simulations
 ROUNDING = 1e-10  # relative, and allowed beyond a stated `error_bound`
 PRINTED = 1e-6  # relative, and allowed to a figure that states no error of its own
 FAR = 3  # half-widths of a 95% interval, or about six standard errors: a miss that is no accident
+
+
+def _plain_half_width(cost: Cost) -> float:
+    """Return the true half-width of a plain simulation's 95% interval.
+
+    A sample that meets no rare and dear event shows less. Its miss counts against the coverage,
+    but it is only far off if it is so by this measure too.
+    """
+    return 1.96 * cost.deviation / PERIODS**0.5
 
 
 class Audit:
@@ -98,16 +108,19 @@ class Audit:
             message = f"{what} is {value:.10g}, above a policy's cost of {ceiling.mean:.10g}"
             self._require("bound", value <= ceiling.mean + slack, message)
 
-    def _interval(self, what: str, miss: float, half_width: float, slack: float) -> None:
+    def _interval(
+        self, what: str, miss: float, half_width: float, slack: float, plain: float = 0.0
+    ) -> None:
         """Count a 95% interval, whose centre is `miss` from the truth."""
         held = miss <= half_width + slack
         if held and half_width <= slack:  # with no chance in it, it would flatter the coverage
             self._require("exact", True, what)
             return
         self.counts["held"] += held
-        self._require("interval", miss <= FAR * half_width + slack, what)
-        if half_width + slack < miss <= FAR * half_width + slack:
-            self._say(f"narrow miss: {what}")
+        near = miss <= FAR * max(half_width, plain) + slack
+        self._require("interval", near, what)
+        if near and not held:
+            self._say(f"miss: {what}")
 
     def solved(self, solved: Any) -> None:
         """Check the result of ``solve``."""
@@ -126,10 +139,10 @@ class Audit:
     def cost(self, what: str, result: Any, known: Cost | Measured) -> None:
         """Check the cost that an evaluation, or an inexact ``solve``, gives for a policy."""
         if isinstance(known, Measured):
-            noise, slack = 1.96 * known.standard_error, known.bias
+            noise, slack, plain = 1.96 * known.standard_error, known.bias, 0.0
             what += f" costs {known.mean:.6g} ± {noise:.2g} in the loop"
         else:
-            noise, slack = 0.0, self._slack(known)
+            noise, slack, plain = 0.0, self._slack(known), _plain_half_width(known)
             what += f" costs {known.mean:.10g}"
         if result.average_cost == float("inf"):
             self._require("exact", False, f"{what}; reported {result.method}")
@@ -140,7 +153,7 @@ class Audit:
             low, high = result.ci95
             miss, half_width = abs((low + high) / 2 - known.mean), (high - low) / 2
             what += f"; reported between {low:.8g} and {high:.8g}"
-            self._interval(what, miss, (half_width**2 + noise**2) ** 0.5, slack)
+            self._interval(what, miss, (half_width**2 + noise**2) ** 0.5, slack, plain)
 
     def gap(self, what: str, result: Any, cost: Cost, fractional: bool = False) -> None:
         """Check an evaluation's gap, and the figure that it is measured from."""
@@ -160,7 +173,8 @@ class Audit:
         allowed = (slack + abs(true) * self._slack(best)) / abs(best.mean)
         # The ends of a range differ by what is unknown, so their sampling error is the cost's.
         spread = high - low if is_optimum else (result.ci95[1] - result.ci95[0]) / abs(best.mean)
-        allowed += (FAR - 1) * spread / 2
+        plain = 0 if result.exact else _plain_half_width(cost) / abs(best.mean)
+        allowed += FAR * max(spread / 2, plain) - spread / 2
         # A fractional policy better than `best` may exist, so its true gap may be higher.
         holds = true <= high + allowed and (true >= low - allowed or fractional)
         message = f"{what} has a gap of {true:.4%}; reported between {low:.4%} and {high:.4%}"

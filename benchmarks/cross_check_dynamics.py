@@ -235,7 +235,7 @@ class Shop(Dynamics):
         self.limits, self.stride = np.full(len(items), parts), np.ones(len(items), int)
         requests = _requests(self.limits)
         self.requests = requests[(requests @ self._on <= parts).all(axis=1)]
-        self.reach = parts * np.array([8 + item.get("build_ahead", 0) for item in items])
+        self.reach = parts * np.array([6 + item.get("build_ahead", 0) for item in items])
 
     def _next_order(self, item: Fields, order: tuple, period: int) -> Distribution:
         work, due_in, released = order if period else self._NO_ORDER

@@ -160,7 +160,7 @@ def _machine(rng: Generator) -> Fields:
         "model": "single-machine",
         **_pick(rng, {"availability": 0.8}, {"availability": 1}, _breakdowns(rng)),
         "demand": _pick(rng, 1, _table(rng, 0, 1, 2)),
-        "holding_cost": _pick(rng, 1e-3, 0.1, 1),
+        "holding_cost": _pick(rng, 1e-3, 0.1, 1, 1),
         "backorder_cost": _pick(rng, 0.5, 10, 1e3, 1e6),
         "regular_cost": _pick(rng, 0, 2),
         "regular_capacity": _pick(rng, 2, 3),
@@ -185,7 +185,7 @@ def _shop(rng: Generator) -> Fields:
         }
         for name, weights, work in (("A", (1e-3, 1), _table(rng, 1, 2)), ("B", (3, 1e6, 1e12), 1))
     ]
-    press = {"name": "press", "availability": _pick(rng, 0.85, 0.95, 1)}
+    press = {"name": "press", "availability": _pick(rng, 0.85, 0.95)}
     return {"model": "tardiness", "cycle": cycle, "machines": [press], "items": items}
 
 

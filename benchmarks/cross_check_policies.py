@@ -53,11 +53,12 @@ def _skipping(rule: Rule, one_in: int) -> Rule:
 
 def _flawed_rules(dynamics: Dynamics, rule: Rule, rng: np.random.Generator) -> Iterator[Rule]:
     stock = rng.integers(len(dynamics.stocks))
-    for units in (-1, 1, -3, -8):
+    for units in (-1, 1, 4, -8):
         error = units * dynamics.stride[stock] * (np.arange(len(dynamics.start)) == stock)
         yield _misreading(rule, error)
     yield _skipping(rule, int(rng.integers(3, 20)))
-    yield lambda states: 0 * rule(states)
+    if any("lost_cost" in stock for stock in dynamics.stocks):
+        yield lambda states: 0 * rule(states)
 
 
 def is_worse(cost: Cost, best: Cost) -> bool:

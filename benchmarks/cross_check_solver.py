@@ -218,7 +218,7 @@ def policy_cost(dynamics: Dynamics, mixture: Mixture, width: int) -> Cost | None
         cost, cut = found
         if cut == 0:
             return cost
-        if last is not None and cut > 1e-4:
+        if cut > (1e-2 if last is None else 1e-4):
             return None
         if last is not None and abs(cost.mean - last.mean) <= 1e3 * STILL * abs(cost.mean):
             return cost._replace(accuracy=abs(cost.mean - last.mean))

@@ -4,7 +4,7 @@ import contextlib
 from typing import Any
 
 import numpy as np
-from cross_check_audit import Audit
+from cross_check_audit import PERIODS, Audit
 from cross_check_dynamics import Dynamics, dynamics_of
 from cross_check_instances import LARGE_EVERY, Case, costs_of, draw_case
 from cross_check_loop import Measured, measure
@@ -13,13 +13,12 @@ from cross_check_solver import Cost, Mixture, Optimum, TooLarge, policy_cost, so
 
 import turnpike_gym as tg
 
-PERIODS = 30_000  # of the package's simulations
 TIME_LIMIT = 12  # seconds for ``solve`` beyond exact size
 # Beyond exact size an evaluation first trains a bound, which takes a minute or more. This many
 # seeds lie between two that ask for one. It is no multiple of the large shapes' turn.
 EVALUATE_EVERY = 5 * LARGE_EVERY
 _SHORT_LOOP, _LONG_LOOP = 1_200, 6_000  # periods: beside an exact cost, and in place of one
-_MOST_HALVED_STATES = 20_000
+_MOST_HALVED_STATES = 25_000
 _RULES = {"SingleMachine": "myopic", "Tardiness": "atc"}
 
 
