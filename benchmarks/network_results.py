@@ -100,7 +100,7 @@ def harsh() -> None:
         ("best", learned(model, 0)[0]),
         ("priority", tg.load_policy("priority", model)),
     ):
-        result, _ = BoundReference(model, bound).against_bound(Request(policy, 0))
+        result = BoundReference(model, bound).against_bound(Request(policy, 0))
         cost = number(result.average_cost, result.ci95)
         rows.append([name, cost, f"{bound.value:.4g}", f"{result.gap_ci95[1]:.1%}"])
     print_table(["policy", "cost", "bound", "proven gap"], rows)

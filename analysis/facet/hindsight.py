@@ -2,7 +2,8 @@
 
 Those prices are found in hindsight, on the policy's own events, and their drift includes the
 bound's penalty. Each period's loss under them is at least zero, and shows where a policy loses.
-Their solver is inexact, so no cost, gap or rejection is ever derived from the loss.
+Their solver is inexact, so the loss only says what share of the measured cost above the bound
+belongs where.
 """
 
 import contextlib

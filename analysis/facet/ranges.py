@@ -134,8 +134,11 @@ class RangeReference(Reference):
                 tallies += self.measure(asked, {name: position}, budget)
         return tallies
 
-    def culprit(self, tally: Tally) -> str:
-        return f"before its loss rises most, {tally.worst}"
+    def value_losses(self, asked: Request, tallies: list[Tally]) -> list[Estimate]:
+        """Return each start's measured cost above the bound."""
+        usual = self.cost(self.sample(asked), asked.seed)
+        costs = (usual if x.cost is tallies[0].cost else Estimate.of(x.cost) for x in tallies)
+        return [cost.less(self.gauge.value) for cost in costs]
 
     def weigh(self, asked: Request, tallies: list[Tally]) -> Decision:
         """It has converged if it is near the bound, and has not if the incumbent is far ahead."""
@@ -144,15 +147,17 @@ class RangeReference(Reference):
         cost, evidence = self.cost(sample, asked.seed), []
         if contradicts(cost, bound):
             return Decision(None, "it costs less than any policy can that does not see the future")
-        for tally in tallies:
+        for tally, loss in zip(tallies, self.value_losses(asked, tallies), strict=True):
             usual = tally.cost is tallies[0].cost
             own = sample if usual else Sample(costs=tally.cost, budget=tally.budget)
             behind = self._behind(own.costs, asked.seed, own.budget)
             if reason := beaten(behind.widened(behind.half + own.drift), size, name, limits):
                 start = "" if usual else f"from the {tally.start}, "
-                return Decision(False, f"{start}{reason}; {self.culprit(tally)}")
+                return Decision(
+                    False, f"{start}{reason}; before its loss rises most, {tally.worst}"
+                )
             # Neither can reject a policy, since the optimum may be anywhere in the range.
-            excess = (cost if usual else own.cost()).less(bound)._replace(low=-np.inf)
+            excess = loss._replace(low=-np.inf)
             off = None if self.no_facet(asked) else Estimate.of(tally.off)._replace(low=0.0)
             evidence.append(Evidence(start=tally.start, excess=excess, off_facet=off, culprit=str))
         share = None if bound < 0 < cost.high else relative(cost.high - bound, bound, self.model)
@@ -203,10 +208,7 @@ class FractionalReference(RangeReference):
                 )
 
     def no_facet(self, asked: Request) -> str:
-        return (
-            "it does fractional work, which may beat the optimum in whole units; its value loss is "
-            "its cost above the lower bound"
-        )
+        return "it does fractional work, which may beat the optimum in whole units"
 
     def check(self, asked: Request, done: list[Tally]) -> FacetCheck:
         nothing = {split: {} for split in ("by_item", "by_machine", "by_stock", "by_activity")}

@@ -116,17 +116,23 @@ class Reference(ABC):
         starts = dict(list(self.starts().items())[len(done) :])
         return done + self.measure(asked, starts, self.budget(asked))
 
+    def value_losses(self, asked: Request, tallies: list[Tally]) -> list[Estimate]:
+        """Return each start's value loss. It is split up in proportion to the tally's."""
+        return [tally.total for tally in tallies]
+
     def check(self, asked: Request, done: list[Tally]) -> FacetCheck:
         """Run the starts that are not `done`, and see whether the policy ends on the facet."""
         tallies = self.measure_rest(asked, done)
         decision = self.weigh(asked, tallies)
-        usual, results = tallies[0], [tally.result() for tally in tallies]
+        usual, losses = tallies[0], self.value_losses(asked, tallies)
+        results = [tally.result(loss) for tally, loss in zip(tallies, losses, strict=True)]
+        by_account = usual.loss.mean(axis=0)
         bound, slack = self.proof(asked)
         check = FacetCheck(
             converged=decision.converged,
             note=decision.note,
-            value_loss=usual.total.mean,
-            value_loss_ci95=usual.total[1:],
+            value_loss=losses[0].mean,
+            value_loss_ci95=losses[0][1:],
             off_facet=float(usual.off.mean()),
             off_facet_ci95=Estimate.of(usual.off)[1:],
             distance=float(usual.distance.mean()),
@@ -134,7 +140,9 @@ class Reference(ABC):
             slack=slack,
             match_up_time=results[1].match_up_time,
             starts=results,
-            **Accounts.of(usual.model).split(usual.loss.mean(axis=0)),
+            **Accounts.of(usual.model).split(
+                by_account * (losses[0].mean / (by_account.sum() or 1))
+            ),
         )
         if not (aside := self.aside(asked)):
             return check

@@ -90,8 +90,8 @@ class Tally:
         """The whole value loss."""
         return Estimate.of(self.loss.sum(axis=1))
 
-    def result(self) -> StartResult:
-        result = StartResult(self.start, value_loss=self.total, off_facet=Estimate.of(self.off))
+    def result(self, loss: Estimate) -> StartResult:
+        result = StartResult(self.start, value_loss=loss, off_facet=Estimate.of(self.off))
         if self._apart_until is None or self._way_back is None:
             return result
         matched = self._apart_until <= self.budget.warm_up

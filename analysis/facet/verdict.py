@@ -63,7 +63,8 @@ class FacetCheck:
         Whether those three are exact. The figures in `starts` are always estimates.
     lower_bound, slack
         A bound on the optimum, and the most by which it may miss it. The value loss is the
-        policy's excess cost, plus what the prices miss where it is taken under prices.
+        policy's excess cost, plus the slack of the prices if there is a facet. Where the gap is a
+        range, it is the measured cost above this bound.
     match_up_time
         That of the start from a deep backlog.
     by_item, by_machine

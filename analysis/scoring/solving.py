@@ -118,14 +118,14 @@ def _cost(reference: BoundReference, policy: Policy, end: float | None) -> Evalu
     if end is None:
         periods = min(_LONGER * cost_budget(Request(policy)).counted, DEFAULT_PERIODS)
         return reference.against_bound(Request(policy, periods=periods))
-    began, most = time.monotonic(), DEFAULT_PERIODS
-    result = reference.against_bound(Request(policy, periods=1))
+    began, periods, most = time.monotonic(), 1, DEFAULT_PERIODS
+    result = reference.against_bound(Request(policy, periods=periods))
     # More episodes side by side take less than their share of time, so the pace is taken anew.
-    while result.sample and (done := result.sample.budget.counted) < most:
-        now = time.monotonic()
+    while result.sample and periods < most:
+        now, done = time.monotonic(), result.sample.budget.counted
         if (times := (end - now) / (now - began)) < 1.5:
             break
-        began, periods = now, int(min(times, 12) * done)
+        began, periods = now, min(int(min(times, 12) * done), most)
         result = reference.against_bound(Request(policy, periods=periods))
     return result
 
@@ -135,6 +135,8 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
     reference = BoundReference(model, bound, agents, hurried=end is not None)
+    if end and time_limit:  # a cost needs its time, even if the bound took too much
+        end = max(end, time.monotonic() + (1 - _SHARE_FOR_BOUND - _SHARE_FOR_CHOICE) * time_limit)
     try:
         result = _cost(reference, policy, end)
     except Unstable as reason:

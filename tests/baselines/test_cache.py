@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from turnpike_gym.analysis.facet import rival
-from turnpike_gym.baselines import cache
+from turnpike_gym.baselines import cache, trials, turnpike
 from turnpike_gym.baselines.cache import CacheEntry, source_digest
 from turnpike_gym.baselines.exact.optimum import solve_optimum
 from turnpike_gym.baselines.prices import supporting as prices
@@ -123,17 +122,17 @@ def test_prices_are_searched_again_only_after_an_edit(folder, monkeypatch):
 
 
 def test_an_edited_rival_is_chosen_again(folder, monkeypatch):
-    duels = []
+    duels, choose = [], turnpike.best_untrained.__wrapped__
 
     def beats(challenger, holder, costs, hurried):
         duels.append(challenger)
         return len(duels) % 3 == 1
 
-    monkeypatch.setattr(rival, "_beats", beats)
-    assert [rival.best_known(MODEL, rival.no_agents)[0] for _ in range(2)] == ["edd", "edd"]
+    monkeypatch.setattr(trials, "_beats", beats)
+    assert [choose(MODEL) for _ in range(2)] == ["edd", "edd"]
     assert len(duels) == 3
-    (file,) = folder.glob("*-rival-*")
+    (file,) = folder.glob("*-rule-*")
     file.write_bytes(
         file.read_bytes().replace("edd".encode("utf-32-le"), "atc".encode("utf-32-le"))
     )
-    assert rival.best_known(MODEL, rival.no_agents)[0] == "edd" and len(duels) == 6
+    assert choose(MODEL) == "edd" and len(duels) == 6

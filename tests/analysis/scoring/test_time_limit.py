@@ -53,7 +53,7 @@ def test_the_interval_holds_the_optimum_wherever_the_time_runs_out(kind, glances
 def test_short_windows_do_not_make_a_cost_look_low(effort):
     model = tg.load_model("criss-cross")
     reference = BoundReference(model, tg.lower_bound(model, effort=effort))
-    result = reference.cost_and_gap(Request(tg.load_policy("optimal", model), periods=40_000))
+    result = reference.against_bound(Request(tg.load_policy("optimal", model), periods=40_000))
     assert result.ci95[0] < 2.828829 < result.ci95[1] and result.gap_ci95[1] > 0
 
 

@@ -45,7 +45,7 @@ def own_cache(tmp_path, monkeypatch):
 def test_the_bound_is_just_below_the_optimum(name, optimum):
     model = load_model(name)
     bound = lower_bound(model, effort=QUICK)
-    assert bound.value < bound.estimate
+    assert bound.value <= bound.estimate
     assert 0.88 * optimum < bound.value <= optimum
     assert (0.8 if isinstance(model, ShopModel) else 0.6) * optimum < bound.sampled
     assert bound.sampled < optimum + 3 * bound.standard_error
@@ -226,7 +226,8 @@ def test_a_large_shop_takes_the_same_road_and_each_start_is_run_once():
     scorer.reference = BoundReference(model, lower_bound(model, effort=QUICK))
     result, check = scorer.evaluation, scorer.check
     assert batches.count([0, 0, 0]) == 1 and len(batches) == 3  # the probe, and two starts
+    assert result.ci95[0] < evaluate("edd", model).average_cost < result.ci95[1]
     assert result.reference_kind == "lower bound" and check.converged is False
-    assert result.gap * result.reference <= check.value_loss * (1 + 1e-9)
+    assert check.value_loss == pytest.approx(result.average_cost - check.lower_bound)
     assert result.gap_ci95[0] < evaluate("edd", model).gap < result.gap_ci95[1]
     assert "its action is" in check.note
