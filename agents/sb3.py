@@ -242,7 +242,7 @@ class _Algorithm(Learner):
     def restore(cls, model: Model, settings: Sb3Settings, weights: Tensors) -> Policy:
         interface = cls._interface(model, settings)
         kind, shape = cls._network(interface.features.model, settings)
-        with torch.random.fork_rng():
+        with torch.random.fork_rng(devices=[]):
             network = kind(*interface.spaces(), lambda _: 0.0, **shape)
         network.load_state_dict(weights)
         for layer in network.modules():

@@ -9,7 +9,7 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import optimize
+from scipy import sparse
 
 from .errors import InputError
 
@@ -29,20 +29,37 @@ class SolverError(InputError, RuntimeError):
         )
 
 
-def solve_linear(purpose: str, cost: np.ndarray, **program: Any) -> np.ndarray:
+def solve_linear(
+    purpose: str,
+    cost: np.ndarray,
+    *,
+    A_ub: Any = None,
+    b_ub: Any = (),
+    A_eq: Any = None,
+    b_eq: Any = (),
+    bounds: Any = (0, None),
+    presolve: bool = True,
+) -> np.ndarray:
     """Return an optimal vertex of a program that has one, given as for SciPy's `linprog`.
+
+    That function is not used, since it has no way to hold HiGHS to one thread.
 
     Raises
     ------
     SolverError
         If neither the simplex nor the interior-point method reaches an optimum.
     """
+    blocks = [sparse.csc_array(block, dtype=float) for block in (A_ub, A_eq) if block is not None]
+    rows = np.append(np.full(len(b_ub), -np.inf), b_eq), np.append(b_ub, b_eq)
+    limits = np.broadcast_to(np.array(bounds, float), (len(cost), 2))
+    lower, upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T.copy()
+    program = _program(cost, sparse.vstack(blocks, format="csc"), (lower, upper), rows, None)
     status = ""
-    for method in ("highs-ds", "highs-ipm"):
-        result = optimize.linprog(cost, method=method, **program)
-        if result.status == 0:
-            return result.x
-        status = result.message
+    for method in ("simplex", "ipm"):
+        highs = _new_highs({"solver": method, "presolve": "on" if presolve else "off"})
+        if (ended := _run(highs, program, None)) == _Status.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        status = highs.modelStatusToString(ended)
     raise SolverError.about(purpose, status)
 
 
@@ -58,7 +75,7 @@ class Solver(threading.local):
     """
 
     def __init__(self, purpose: str, options: dict[str, Any]) -> None:
-        self._purpose, self._options = purpose, {"output_flag": False, **options}
+        self._purpose, self._options = purpose, options
         self._first = self._last = _new_highs(self._options)
 
     def basis(self) -> highspy.HighsBasis:
@@ -122,7 +139,7 @@ class GrowingProgram:
     def __init__(self, purpose: str, matrix: Any, rows: tuple[np.ndarray, np.ndarray]) -> None:
         self._purpose, (self._height, width) = purpose, matrix.shape
         tight = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
-        self._highs = _new_highs({"output_flag": False, "presolve": "off", **tight})
+        self._highs = _new_highs({"presolve": "off", **tight})
         self._columns, nothing = np.arange(width, dtype=np.int32), np.zeros(width)
         self._highs.passModel(*_program(nothing, matrix, (nothing, nothing), rows, None))
 
@@ -143,7 +160,7 @@ class GrowingProgram:
     def solve(self) -> highspy.HighsSolution:
         """Return the optimum of a program that has one, or raise `SolverError`."""
         for _ in range(2):
-            self._highs.run()
+            _start(self._highs)
             if (status := self._highs.getModelStatus()) == _Status.kOptimal:
                 return self._highs.getSolution()
             self._highs.clearSolver()
@@ -169,10 +186,18 @@ def _program(
 
 
 def _new_highs(options: dict[str, Any]) -> highspy.Highs:
+    """One thread, because a forked process would wait for the others, which it does not have."""
     highs = highspy.Highs()
-    for name, value in options.items():
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     return highs
+
+
+def _start(highs: highspy.Highs) -> None:
+    """Run HiGHS. If the user's own use of it has set up more threads, it takes no other number."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
+        highs.setOptionValue("threads", 0)
+        highs.run()
 
 
 def _run(highs: highspy.Highs, program: tuple, basis: highspy.HighsBasis | None) -> _Status:
@@ -181,7 +206,7 @@ def _run(highs: highspy.Highs, program: tuple, basis: highspy.HighsBasis | None)
         return _Status.kLoadError
     if basis is not None:
         highs.setBasis(basis)  # one that is refused leaves a cold start
-    highs.run()
+    _start(highs)
     status = highs.getModelStatus()
     if status == _Status.kSolutionLimit:
         feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)

@@ -128,6 +128,16 @@ def test_every_dependency_has_a_floor_that_the_script_pins():
         assert requirement.name == "torch" or pinned[requirement.name] == f"=={floor}"
 
 
+def test_versions_that_are_known_to_fail_are_not_allowed():
+    allowed = {requirement.name: requirement.specifier for requirement in requirements()}
+    failing = {"highspy": ["1.15.0", "1.15.1"], "openpyxl": ["3.1.2"], "torch": ["2.3.1"]}
+    assert not any(list(allowed[name].filter(versions)) for name, versions in failing.items())
+
+
+def test_no_gpu_is_started_to_save_its_generator():
+    assert not [path for path in sources() if "fork_rng()" in path.read_text("utf-8")]
+
+
 def test_every_import_is_declared():
     declared = {r.name for r in requirements("cluster", "tensorboard", "ecosystem", "minari")}
     pinned_by = {"distributed": "dask", "pydantic_core": "pydantic", "tensordict": "torchrl"}

@@ -26,7 +26,7 @@ _LARGEST = 48  # past this size, shared weights need no more steps
 def first_weights(seed: int) -> Iterator[None]:
     """Give the networks that are made meanwhile the first weights of a seed."""
     with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(int(stream_seeds("training", seed, 1)[0]))
+        torch.default_generator.manual_seed(int(stream_seeds("training", seed, 1)[0]))
         yield
 
 

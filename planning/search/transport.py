@@ -68,7 +68,7 @@ def least_cost_amounts(
                 A_eq=sparse.csc_array((signs, (rows, columns)), shape=(len(supply), len(upper))),
                 b_eq=supply,
                 bounds=np.column_stack([0 * upper, upper]),
-                options={"presolve": False},
+                presolve=False,
             )
             amounts = np.rint(solution[: len(job)])
             cost, moved = cost_of(amounts)

@@ -1,5 +1,7 @@
 """A solver that stops is never taken for one that has an answer."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import highspy
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from turnpike_gym.baselines.shop.forecast import Forecast
 from turnpike_gym.baselines.window import WindowProgram
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.planning.search.transport import least_cost_amounts
-from turnpike_gym.support.highs import Solver, SolverError
+from turnpike_gym.support.highs import Solver, SolverError, solve_linear
 
 MODEL = load_model("two-items")
 RUN = highspy.Highs.run
@@ -32,13 +34,9 @@ def stop_highs(monkeypatch, runs=10**9):
     monkeypatch.setattr(highspy.Highs, "run", hurried)
 
 
-def stop_linprog(monkeypatch):
-    """Have `linprog` stop at a point that is not the optimum."""
-
-    def stopped(cost, **_):
-        return optimize.OptimizeResult(x=np.ones(len(cost)), status=1, message="Time limit")
-
-    monkeypatch.setattr(optimize, "linprog", stopped)
+def skip_highs(monkeypatch):
+    """Have each run end with no answer. Not every version's methods all heed a time limit of 0."""
+    monkeypatch.setattr(highspy.Highs, "run", lambda highs: highspy.HighsStatus.kWarning)
 
 
 def test_a_window_tells_infeasible_from_stopped(monkeypatch):
@@ -69,13 +67,54 @@ def test_a_refused_program_does_not_get_the_last_ones_answer():
 
 def test_prices_still_give_a_true_bound(monkeypatch):
     (solution,) = solve_optimum(MODEL).solutions
-    stop_highs(monkeypatch)
-    stop_linprog(monkeypatch)
+    skip_highs(monkeypatch)
     assert 0 <= prices._by_place(solution).bound < 0.9 * solution.cost
 
 
 def test_plans_are_refused(monkeypatch):
-    stop_linprog(monkeypatch)
+    skip_highs(monkeypatch)
     two = np.array([1, 2])
     with pytest.raises(SolverError, match="convex plan"):
         least_cost_amounts(two, two, np.array([3]), np.zeros((2, 1)), np.ones((2, 1), bool))
+
+
+PROGRAM = {
+    "A_ub": [[1, 1, 0], [-1, 2, 1]],
+    "b_ub": [4, 3],
+    "A_eq": [[1, 0, 1]],
+    "b_eq": [1],
+    "bounds": [(0, None), (None, 3), (None, None)],
+}
+COST = np.array([1.0, -3.0, 0.5])
+
+
+def test_a_linear_program_gets_scipys_answer_on_one_thread(monkeypatch):
+    threads = []
+
+    def counting(highs):
+        threads.append(highs.getOptions().threads)
+        return RUN(highs)
+
+    def solve():
+        Solver("a test", {}).solve(
+            COST[:1], sparse.csc_array([[1.0]]), columns=([0], [9]), rows=([1], [2])
+        )
+        return solve_linear("a test", COST, **PROGRAM)
+
+    monkeypatch.setattr(highspy.Highs, "run", counting)
+    with ThreadPoolExecutor(1) as fresh:  # HiGHS keeps its threads for each of ours
+        assert fresh.submit(solve).result() == pytest.approx(optimize.linprog(COST, **PROGRAM).x)
+    assert threads == [1, 1]
+
+
+def test_the_users_own_threads_of_highs_do_not_stop_ours():
+    def solve():
+        theirs = highspy.Highs()
+        theirs.setOptionValue("output_flag", False)
+        theirs.setOptionValue("threads", 3)
+        theirs.addVar(1, 2)
+        assert theirs.run() == highspy.HighsStatus.kOk
+        return solve_linear("a test", COST, **PROGRAM)
+
+    with ThreadPoolExecutor(1) as fresh:
+        assert fresh.submit(solve).result() == pytest.approx(optimize.linprog(COST, **PROGRAM).x)
