@@ -47,11 +47,13 @@ def _plain_notes() -> Iterator[None]:
     notes.addHandler(handler)
     notes.setLevel(logging.INFO)
     fonts.addFilter(_is_not_about_the_font_cache)
-    warnings.showwarning = show
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            # Its warnings are about styles and extensions, which hold no data.
+            warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+            yield
     finally:
-        warnings.showwarning = show_in_full
         fonts.removeFilter(_is_not_about_the_font_cache)
         notes.removeHandler(handler)
         notes.setLevel(level)

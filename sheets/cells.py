@@ -4,11 +4,12 @@ A parser returns None for text that is not of its kind.
 """
 
 import re
+import time
 import unicodedata
-import warnings
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 
 from dateutil import parser as dates
+from dateutil import tz
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 UNITS = {
@@ -137,16 +138,24 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
             "JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC", text
         ):
             return None
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # a time zone that is not understood
-            # What differs under two defaults was not in the text.
-            one, other = (
-                dates.parse(text, default=datetime(2000 + k, k, k), yearfirst=order == "ymd")
-                for k in (1, 3)
-            )
+        # What differs under two defaults was not in the text.
+        defaults, yearfirst = (datetime(2000 + k, k, k) for k in (1, 3)), order == "ymd"
+        one, other = (
+            dates.parse(text, default=default, yearfirst=yearfirst, tzinfos=_zone)
+            for default in defaults
+        )
         return one + midnight * DAY if one == other else None
-    except (ValueError, ArithmeticError, Warning):
+    except (ValueError, ArithmeticError):
         return None
+
+
+def _zone(name: str | None, offset: int | None) -> tzinfo | int | None:
+    """Refuse a time zone that is not understood, which dateutil would drop with a warning."""
+    if name is None or offset is not None:
+        return offset
+    if name not in time.tzname:
+        raise ValueError(f"unknown time zone {name}")
+    return tz.tzlocal()
 
 
 def _spell_date(match: re.Match[str]) -> str:

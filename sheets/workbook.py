@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,9 +20,6 @@ from .rows import MAX_CELLS, MAX_COLUMNS, Row, Sheet, clean
 MAX_UNPACKED_BYTES = 64 * 2**20
 MAX_PARTS = 1_000
 _EXCEL_ROWS = 2**20
-
-# Its warnings are about styles and extensions, which hold no data.
-warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
 
 
 @contextmanager

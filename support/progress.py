@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class _Lines:
-    """A display for a file or a pipe, which gets a line now and then in place of a bar."""
+    """A display for a file, a pipe or a notebook: a line now and then in place of a bar."""
 
     def __init__(self) -> None:
         self._last_line = time.monotonic()
@@ -52,7 +52,7 @@ def on_stderr() -> Iterator[None]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
+    if console.is_jupyter or not console.is_terminal:  # a notebook's bars would need ipywidgets
         with showing(_Lines()):
             yield
         return

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import warnings
 import zipfile
 from contextlib import suppress
 from datetime import datetime, time, timedelta
@@ -284,6 +285,18 @@ def test_bad_files_are_refused_by_row_and_value(saved, content, message):
 def test_bad_options_are_refused(saved, options, message):
     with pytest.raises(InputError, match=message):
         read_orders(saved(CSV), **options)
+
+
+def test_dates_are_read_without_touching_the_filters_of_warnings(monkeypatch):
+    """They belong to all threads, so even a change that is undone can be left behind."""
+    with monkeypatch.context() as patch:
+        for name in ("catch_warnings", "simplefilter", "filterwarnings", "warn"):
+            patch.delattr(warnings, name)
+        found = [parse_date(f"2 March 2026 14:00{zone}") for zone in ("", " UTC", " +0100", " XYZ")]
+    assert [date and date.isoformat() for date in found] == [
+        *(f"2026-03-02T14:00:00{offset}" for offset in ("", "+00:00", "+01:00")),
+        None,
+    ]
 
 
 def test_size_limits(saved):
