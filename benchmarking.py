@@ -12,7 +12,7 @@ from . import api
 from .analysis.adapting.opening import import_object, make_environment
 from .analysis.adapting.stack import held_at
 from .analysis.facet.verdict import Thresholds
-from .analysis.suites.store import Score, digest, read_score, score_path, write_score
+from .analysis.suites.store import SUMMARIES, Score, digest, read_score, score_path, write_score
 from .analysis.suites.suite import load_suite
 from .analysis.suites.summary import Benchmark, summarise
 from .baselines.load import refuse_overload
@@ -23,7 +23,7 @@ from .envs.model import Model, load_model
 from .support import progress
 from .support.errors import InputError, blaming, suggest
 from .support.files import check_writable, to_json
-from .support.jobs import Failure, running
+from .support.jobs import Failure, as_loaded, running
 
 MAX_JOBS = 100_000
 _OPTIONS = "continuous", "normalize", "deterministic"  # those of `load_policy`
@@ -145,6 +145,7 @@ def _try_out(job: _Job, given: Any) -> None:
 
 
 def _stored(jobs: list[_Job], folder: Path, resume: bool) -> dict[tuple[str, str], Any]:
+    SUMMARIES.check(folder)
     scores = {}
     for job in jobs:
         if (path := score_path(folder, job.label, job.name)).exists():
@@ -192,6 +193,7 @@ def benchmark(
         or ``"module:callable"`` that makes it. Without it they get raw observations.
     out
         A folder for the scores, a report and a plot. Scores that it holds are not made again.
+        It is refused if a file of yours would be replaced.
     resume
         Affirm that your own policies are the ones whose scores `out` holds.
     jobs, scheduler
@@ -225,6 +227,7 @@ def benchmark(
     waiting.sort(key=lambda job: order[job.name])  # so that an instance is solved once
     with (
         progress.on_stderr(),
+        as_loaded([env, *labelled.values()]),
         running(_score, waiting, jobs, scheduler) as outcomes,
         progress.task("Scoring", len(waiting)) as update,
     ):

@@ -20,6 +20,7 @@ from ..support import progress
 from ..support.errors import InputError
 from ..support.files import WriteError, check_writable, read_document, to_json, write_atomic
 from ..support.jobs import Failure, running
+from ..support.outputs import Outputs
 from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
 from .training import finish_run, resume_run, start_run
@@ -29,6 +30,14 @@ MAX_RUNS = 100_000
 _FILES = ("run.json", "agent.safetensors", "result.json")
 _FIGURES = ("average_cost", "gap", "gap_ci95", "exact", "stable", "value_loss", "off_facet")
 _KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds")
+_SUMMARIES = Outputs(
+    "sweep",
+    {
+        "summary.json": b'"algorithms": ',
+        "runs.csv": b"instance,algorithm,seed,average_cost,",
+        "report.html": b"<title>Sweep</title>",
+    },
+)
 
 
 class Job(NamedTuple):
@@ -112,6 +121,7 @@ def run_sweep(
                     resume_run(job.folder(out), model, algorithm, seed, resolved)
                 else:
                     waiting.append(job)
+    _SUMMARIES.check(out)
     check_writable(out)
     with (
         running(run_job, waiting, workers, scheduler) as outcomes,
@@ -128,7 +138,10 @@ def run_sweep(
         "algorithms": summarise_runs(runs),
         "runs": runs,
     }
-    write_atomic(out / "summary.json", to_json(summary))
-    write_atomic(out / "runs.csv", to_csv(runs, list(runs[0])))
-    write_atomic(out / "report.html", sweep_report(summary))
+    files = {
+        "summary.json": to_json(summary),
+        "runs.csv": to_csv(runs, list(runs[0])),
+        "report.html": sweep_report(summary),
+    }
+    _SUMMARIES.write(out, files)
     return summary

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...support.files import to_json, write_atomic
+from ...support.files import to_json
 from ...support.text_table import Table, to_csv
 from ..reports.page import BEST, LATE, OWN, Section, page, plot, render_plot
 from ..reports.plots import panels_of
 from ..reports.wording import gap_from, number
+from .store import SUMMARIES
 from .summary import Benchmark, Interval, Summary, gap_of
 
 _CSV_COLUMNS = (
@@ -137,7 +138,10 @@ def write_files(result: Benchmark, folder: Path) -> None:
         ),
     ]
     facts = {"instances": str(len(result.instances)), "policies": str(len(result.summaries))}
-    write_atomic(folder / "summary.json", to_json(result.as_dict()))
-    write_atomic(folder / "results.csv", to_csv(result.results, _CSV_COLUMNS))
-    write_atomic(folder / "gaps.png", render_plot(height, _draw_gaps, result, kind="png"))
-    write_atomic(folder / "report.html", page(f"Benchmark: {result.suite}", facts, sections))
+    files = {
+        "summary.json": to_json(result.as_dict()),
+        "results.csv": to_csv(result.results, _CSV_COLUMNS),
+        "gaps.png": render_plot(height, _draw_gaps, result, kind="png"),
+        "report.html": page(f"Benchmark: {result.suite}", facts, sections),
+    }
+    SUMMARIES.write(folder, files)

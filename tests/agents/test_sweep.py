@@ -52,6 +52,12 @@ def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypa
     assert "other settings" in turnpike("sweep", "paper", "--setting", "steps=9", status=2)
 
 
+def test_a_sweep_replaces_no_file_of_the_users(turnpike):
+    Path("runs.csv").write_text("mine")
+    assert "runs.csv: is not as a sweep" in turnpike("sweep", "paper", "--out", ".", status=2)
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_finishes_the_sweep(turnpike, cluster):
     client, workers = cluster

@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 
 import turnpike_gym as tg
+from turnpike_gym.analysis.suites.store import read_score
 from turnpike_gym.analysis.suites.summary import summarise
 
 SHOPS = {"two": "two-items", "drawn": tg.generate_shop(3, items=2, cycle=5)}
@@ -118,6 +121,74 @@ def test_a_users_policy_resumes_only_when_asked_and_a_failure_is_tried_again(tur
     Path("mended").touch()
     done = turnpike(*command, "--resume", "--json")
     assert (done["skipped"], done["summaries"][0]["scored"]) == (1, 2)
+
+
+RELEASED = Path(__file__).parents[2] / "data" / "benchmark-format-1"
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def as_released(folder):
+    instances = {"two": "two-items", "paper": "paper"}
+    return tg.benchmark(
+        instances, ["optimal", "edd", "random", "base-stock:4"], out=folder, **QUICK
+    )
+
+
+def test_a_folder_of_format_1_opens_whole(tmp_path):
+    folder = shutil.copytree(RELEASED, tmp_path / "old")
+    scores, found = files_in(folder / "scores"), as_released(folder)
+    stored = json.loads((RELEASED / "summary.json").read_text())
+    assert found.skipped == 8 and found.results == stored["results"]
+    assert files_in(folder / "scores") == scores
+
+
+@pytest.mark.parametrize("name", ["summary.json", "results.csv", "gaps.png", "report.html"])
+@pytest.mark.parametrize("released", [False, True])
+def test_a_file_of_the_users_is_never_replaced(name, released, tmp_path):
+    folder = shutil.copytree(RELEASED, tmp_path / "old") if released else tmp_path
+    (folder / name).write_text("<title>My run</title>")
+    before = files_in(folder)
+    with pytest.raises(tg.InputError, match=f"{name}: is not as a benchmark wrote it"):
+        as_released(folder)
+    assert files_in(folder) == before
+
+
+def test_an_edit_of_a_score_or_of_the_table_is_noticed(tmp_path):
+    def again():
+        return tg.benchmark({"paper": "paper"}, "base-stock:4", out=tmp_path, **QUICK)
+
+    assert again().results[0]["average_cost"] == pytest.approx(305 / 48)
+    (path,) = tmp_path.glob("scores/*/*.json")
+    text = path.read_text()
+    for digit in re.finditer(r"\d", text):
+        path.write_text(f"{text[: digit.start()]}{(int(digit[0]) + 9) % 10}{text[digit.end() :]}")
+        if not same_numbers(path.read_text(), text):
+            with pytest.raises(tg.InputError, match="delete the file"):
+                read_score(path, {})
+    path.write_text(text)
+    with (tmp_path / "results.csv").open("a") as table:
+        table.write("my note\n")
+    with pytest.raises(tg.InputError, match="results.csv: is not as"):
+        again()
+
+
+def same_numbers(one, other):
+    """The last digit of a number may be past what a float holds."""
+    try:
+        return json.loads(one) == json.loads(other)
+    except ValueError:
+        return False
+
+
+@pytest.mark.parametrize("figure", ['"average_cost": 0.21', '"gap": 1.99', '"reference": 0.07'])
+def test_a_score_of_format_1_must_add_up(figure, tmp_path):
+    text = (RELEASED / "scores" / "random" / "two.json").read_text()
+    (path := tmp_path / "two.json").write_text(text.replace(figure, f"{figure[:-1]}2"))
+    with pytest.raises(tg.InputError, match="has changed since it was written"):
+        read_score(path, {})
 
 
 @pytest.mark.slow
