@@ -1,7 +1,6 @@
 """The Gymnasium environment behind all ids."""
 
 import gc
-import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -11,12 +10,13 @@ from . import spaces
 from .base import RENDER_MODES, Viewer, open_model, reset_info
 from .loading import InstanceLike
 from .model import Model
-from .simulator import Simulator
+from .simulator import NO_LIMIT, Simulator
 from .spaces import Spaces, action_kind
 from .spec import PlainSpec
 from .starts import read_start
 from .state import Restorable
 from .tables import REWARD, WORK
+from .time_limit import default_limit, limits_around, long_enough
 
 
 class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
@@ -36,7 +36,8 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         Position 0, with machines drawn from their long-run law. The options of `reset` are
         ``inventory`` (or ``position``), ``machine_up`` and ``outages``.
     End
-        Truncation by a time limit. Only an order book terminates.
+        Truncation by a time limit, which counts periods. Only an order book terminates, and the
+        default limit leaves it time to.
     Planning
         `get_state` and `set_state` save and restore everything. `reseed`, or a new ``np_random``,
         keeps the state and changes the future.
@@ -54,6 +55,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
+    _default_limit: int | None = None
 
     def __init__(
         self,
@@ -70,6 +72,7 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         self.action_space = spaces.action_space(model, continuous)
         self.observation_names = list(model.field_names)
         self._play(model)
+        self._default_limit = default_limit(model)
 
     @property
     def varies(self) -> bool:
@@ -86,7 +89,6 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         self._parts, self._work = list(own.cost_parts.items()), own.work
         self._one_item = own.work == WORK
         self._one_number = np.zeros((1, 1)) if self.action_space.shape == () else None
-        model.warn_of_limits()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -96,10 +98,22 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
         if seed is not None or not self._seeded:
             self._simulator.seed([int(self.np_random.integers(2**62)) if seed is None else seed])
             self._seeded = True
+        if self.model.ends:
+            self._fit_time_limit()
         self._simulator.reset(start=start)
         if self._viewer:
             self._viewer.restart([0])
         return self._simulator.observe()[0], reset_info(self.model)
+
+    def _fit_time_limit(self) -> None:
+        """Leave an order book time to finish, and count periods where a step plays several."""
+        if not (limits := limits_around(self)):
+            return
+        if (limit := self._default_limit) and limits[0]._max_episode_steps == limit:
+            self._default_limit = limits[0]._max_episode_steps = long_enough(limit, self.model)
+            limits[0]._cached_spec = None
+        if self.model.skips:
+            self._simulator.limit = min(NO_LIMIT, *(each._max_episode_steps for each in limits))
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         actions = self._one_number
@@ -107,13 +121,14 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
             actions[0, 0] = action
         else:
             actions = spaces.as_actions(self.model, action, self.continuous, 1)
-        observations, out, _, ended = self._simulator.advance(actions, self._kind)
+        observations, out, ends, ended = self._simulator.advance(actions, self._kind)
         values = out[:, 0].tolist()
         info = {name: values[row] for name, row in self._parts}
         info["work"] = values[WORK] if self._one_item else out[self._work, 0]
         if self._viewer:
             self._viewer.record(out[WORK:].T)
-        return observations[0], values[REWARD], ended > 0, False, info
+        terminated, truncated = ends[:, 0].tolist() if ended else (False, False)
+        return observations[0], values[REWARD], terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Return the discrete choices that would be carried out, joined machine by machine."""
@@ -137,10 +152,3 @@ class TurnpikeEnv(Restorable, PlainSpec, gym.Env[np.ndarray, Any]):
             return cloudpickle.dumps(top)
         except Exception as error:  # raising would end the worker
             return f"{type(error).__name__}: {error}"
-
-
-def quiet_env(instance: InstanceLike, continuous: bool) -> TurnpikeEnv:
-    """Return an environment for the package's own use, which has no time limit to warn of."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "this order book takes")
-        return TurnpikeEnv(instance, continuous)

@@ -18,6 +18,7 @@ from .loading import InstanceLike
 from .model import Model, load_model
 from .padding import Layout, Padding, read_size, size_of
 from .state import EnvState
+from .time_limit import default_limit
 
 Instances = str | Iterable[InstanceLike] | Callable[[int], InstanceLike]
 
@@ -135,6 +136,7 @@ class TurnpikeFamilyEnv(TurnpikeEnv):
         self.action_space = self.layout.action_space(continuous)
         self.observation_names = self.layout.names()
         self._take_up(self.family.first)
+        self._default_limit = default_limit(self.model)
 
     @property
     def varies(self) -> bool:

@@ -53,6 +53,8 @@ class Model(ABC):
         give it away.
     skips
         Whether a step may play several periods.
+    ends
+        Whether an episode terminates when the work is done.
     """
 
     kernel: ClassVar[Any]
@@ -75,6 +77,7 @@ class Model(ABC):
     choices: np.ndarray
     demand_rows: slice | None = None
     skips = False
+    ends = False
 
     @abstractmethod
     def clip(self, states: np.ndarray) -> None:
@@ -87,8 +90,9 @@ class Model(ABC):
     def check_start(self, option: str, position: np.ndarray) -> None:  # noqa: B027
         """Refuse a position that a user wants an episode to start from, if it cannot occur."""
 
-    def warn_of_limits(self) -> None:  # noqa: B027
-        """Warn whoever makes an environment of a default that does not suit this instance."""
+    def patience(self) -> int | None:
+        """Return the periods after which work that has an end counts as abandoned."""
+        return None
 
     @cached_property
     def n_fields(self) -> int:

@@ -17,6 +17,7 @@ from .spec import PlainSpec
 from .starts import Start, read_start
 from .state import Restorable, SavedGenerator
 from .tables import REWARD, WORK
+from .time_limit import default_limit, long_enough
 
 
 class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
@@ -71,6 +72,8 @@ class TurnpikeVectorEnv(Restorable, PlainSpec, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         limit = max_episode_steps if max_episode_steps and max_episode_steps > 0 else NO_LIMIT
+        if limit == default_limit(self.model):
+            limit = long_enough(limit, self.model)
         seeds = np.random.default_rng().integers(2**62, size=num_envs)
         self.simulator = self._simulator = Simulator(self.model, seeds, limit, threads)
         self._span = range(num_envs)

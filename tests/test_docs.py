@@ -54,6 +54,15 @@ def test_the_examples_run(page, tiers, turnpike, monkeypatch):
                 assert turnpike(*shlex.split(line, comments=True))
 
 
+def test_the_example_with_workers_runs_where_they_are_spawned(tmp_path):
+    page = ROOT / "docs/guides/other-libraries.md"
+    (text,) = (text for *_, text in blocks(page, ["", "slow"]) if '"async"' in text)
+    spawning = "import multiprocessing\nmultiprocessing.set_start_method('spawn', force=True)\n"
+    (script := tmp_path / "example.py").write_text(spawning + text, encoding="utf-8")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.ecosystem
 def test_the_recipes_for_other_libraries_run_from_a_wheel(tmp_path):
     commands, work = install(tmp_path, "wheel"), tmp_path / "work"

@@ -1,7 +1,6 @@
 """Calling a user's function or object as its signature asks to be called."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -46,12 +45,11 @@ def _find_reset(owner: Any) -> Callable[[], Any] | None:
     if not callable(reset):
         return None
     if needed := [p.name for p in _parameters(reset) if _is_required(p)]:
-        warnings.warn(
-            f"the policy's reset needs the argument {needed[0]!r}, so it is not called; each "
-            "episode begins with the policy as it is now",
-            stacklevel=2,
+        raise InputError(
+            f"the policy's reset is called before each episode, but needs the argument "
+            f"{needed[0]!r}; give that a default, or pass a function that calls the policy, which "
+            "then begins each episode as it is now"
         )
-        return None
     return reset
 
 
@@ -66,6 +64,8 @@ class Agent:
     ----------
     owner
         The function or object; for a bound method, the object that it is bound to.
+    reset
+        What is called before each episode, if anything.
     state
         What the last call returned beside its action, for the next one.
     recurrent
@@ -90,7 +90,7 @@ class Agent:
         self._required = {p.name for p in parameters if _is_required(p)}
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
         self.mask_name = next((name for name in MASK_NAMES if name in self._names), None)
-        self._reset = _find_reset(self.owner)
+        self.reset = _find_reset(self.owner)
         self._needs_batches: bool | None = None
         self.two_choices = False
         self.state, self.starting, self.recurrent = None, True, False
@@ -98,8 +98,8 @@ class Agent:
     def begin(self) -> None:
         """Start an episode."""
         self.state, self.starting = None, True
-        if self._reset is not None:
-            self._reset()
+        if self.reset is not None:
+            self.reset()
 
     def _call(self, observation: Any, masks: Any, state: Any, starting: Any) -> tuple[Any, Any]:
         if not (self._names or self._takes_any):

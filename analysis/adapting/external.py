@@ -1,8 +1,8 @@
 """A user's policy together with the wrappers that it acts through, as a `Policy`."""
 
 import copy
-import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...envs.simulator import Lane, Simulator
 from ...support.errors import InputError, quote
 from .calling import Agent, each_array
 from .matching import Match, match
+from .probing import remembers
 from .snapshot import Snapshot
 from .stack import ProblemChanged, Stack
 
@@ -39,6 +40,11 @@ class ExternalPolicy(Policy):
         )
         agent.two_choices = self.stack.action_space.shape == (2,)
         self._lane = Simulator(self.model, [0]).lane(0)
+
+    @property
+    def reads_raw(self) -> bool:
+        """Whether only the actions go through the wrappers."""
+        return self._match.reads_raw
 
     def reset(self) -> None:
         self.agent.begin()
@@ -173,15 +179,19 @@ class ExternalPolicy(Policy):
 
     # For callers of `load_policy`.
 
+    @cached_property
+    def _needs_the_past(self) -> bool:
+        return remembers(self.stack)
+
     def work(self, states: np.ndarray) -> np.ndarray:
         if self.stack.is_known:
             batch = self.agent.from_library
             return self.work_by_batch(states)[0] if batch else self.work_by_rows(states)
-        if self.stack.shortcuts is None:
-            warnings.warn(
-                f"each raw observation is shown to {self.stack.names} as the first of an episode; "
-                "for wrappers with a memory, call your own policy in your own environment",
-                stacklevel=3,
+        if self._needs_the_past:
+            raise InputError(
+                f"the policy has no action for a raw observation, since its wrappers "
+                f"({self.stack.names}) remember the past or draw random numbers; call your own "
+                "policy in your own environment"
             )
         found = Snapshot(*self.stack.roots)
         try:

@@ -23,6 +23,19 @@ _PASSIVE = {
     "DictInfoToList",
 }
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
+# They show all of the state in another form, and pass actions on as they are.
+_SHOWING = {
+    *("FrameStackObservation", "VecFrameStack", "TimeAwareObservation", "TimeFeatureWrapper"),
+    *("NormalizeObservation", "VecNormalize", "RescaleObservation", "FlattenObservation"),
+}
+# They offer every action in another form.
+_RENAMING = {"RescaleAction", "ClipAction"}
+_OURS = (
+    wrappers.ScaledObservation,
+    wrappers.FeatureRows,
+    wrappers.SingleDiscreteAction,
+    TurnpikeFamilyEnv,
+)
 CLOCKS = {"TimeAwareObservation", "TimeFeatureWrapper"}
 
 Change = Callable[[Any], Any]
@@ -57,6 +70,20 @@ def is_passive(layer: Any) -> bool:
         or _only_maps(layer, gym.RewardWrapper)
         or _only_maps(layer, gym.vector.VectorRewardWrapper)
         or (_is_exactly(layer, {"VecNormalize"}) and not layer.norm_obs)
+    )
+
+
+def only_recodes(layer: Any) -> bool:
+    """Tell whether a wrapper is known to change only the form of observations or actions."""
+    return type(layer) in _OURS or _is_exactly(layer, _SHOWING | _RENAMING)
+
+
+def only_shows(layer: Any) -> bool:
+    """Tell whether a wrapper is known to change nothing but observations."""
+    return (
+        _only_maps(layer, gym.ObservationWrapper)
+        or _only_maps(layer, gym.vector.VectorObservationWrapper)
+        or _is_exactly(layer, {"DelayObservation"})
     )
 
 

@@ -1,7 +1,6 @@
 """Which wrappers a policy is run through: those it was given with, or those it was trained with.
 
-What can be found out is. A guess comes with a warning, and a guess that the agent's own last
-observation contradicts is refused.
+What can be found out is. A guess stands only if the agent's own last observation bears it out.
 """
 
 import warnings
@@ -12,7 +11,7 @@ import numpy as np
 from gymnasium import spaces as gym_spaces
 
 from ...envs import spaces, wrappers
-from ...envs.env import quiet_env
+from ...envs.env import TurnpikeEnv
 from ...envs.family import TurnpikeFamilyEnv
 from ...envs.model import Model
 from ...support.errors import InputError
@@ -37,17 +36,13 @@ class Match(NamedTuple):
     reads_raw: bool = False
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)
-
-
 def _space(agent: Agent, name: str) -> Any:
     space = getattr(agent.owner, name, None)
     return space if isinstance(space, gym_spaces.Space) else None
 
 
 def _build(model: Model, continuous: bool, scaled: bool, flat: bool) -> Stack:
-    env: Any = quiet_env(model.instance, continuous)
+    env: Any = TurnpikeEnv(model.instance, continuous)
     env = wrappers.ScaledObservation(env) if scaled else env
     return Stack(wrappers.SingleDiscreteAction(env) if flat else env, private=True)
 
@@ -126,13 +121,16 @@ def _is_scaled_state(stack: Stack, last: np.ndarray) -> bool:
     return bool(np.allclose(states, np.rint(states), rtol=1e-5, atol=1e-4))
 
 
-def _check_last_observation(agent: Agent, stack: Stack, guessed: bool) -> None:
-    """Refuse an SB3 model that, by its own record, was trained on other observations."""
+def _check_last_observation(agent: Agent, stack: Stack, guessed: bool) -> bool:
+    """Refuse an SB3 model that, by its own record, was trained on other observations.
+
+    Returns whether that record shows it to have been trained on these.
+    """
     last, original = (
         getattr(agent.owner, name, None) for name in ("_last_obs", "_last_original_obs")
     )
     if last is None and original is None:
-        return
+        return False
     looks_right = _judge_of(stack)
     familiar = looks_right(last)
     if guessed and familiar is not False and last is not None and not _is_scaled_state(stack, last):
@@ -155,17 +153,23 @@ def _check_last_observation(agent: Agent, stack: Stack, guessed: bool) -> None:
             f"the last observation that this model was trained on is unlike those that it would "
             f"get here, {shown}; {_PASS_IT}, or pass normalize="
         )
+    scaled = wrappers.ScaledObservation in map(type, stack.active)
+    return bool(familiar) and not (scaled and stack.continuous)  # there, any number could be one
 
 
-def _warn_of_guesses(agent: Agent, stack: Stack, certain: bool, normalized: bool) -> None:
-    seen, model = _space(agent, "observation_space"), stack.model
-    if stack.active:
-        how = "it was trained that way" if certain else "its spaces suggest so"
-        _warn(f"the policy is run through {stack.names}, since {how}; to be sure, {_PASS_IT}")
-    elif seen not in (None, spaces.observation_space(model)) and not (certain or normalized):
-        _warn(
-            f"the policy's observation space, {seen}, is not this instance's, and it is given raw "
-            f"observations; if wrappers made that space, {_PASS_IT}"
+def _refuse_guesses(agent: Agent, stack: Stack, seen_alike: bool) -> None:
+    """Refuse wrappers, or their absence, that nothing but the agent's spaces points to."""
+    kinds, model = set(map(type, stack.active)), stack.model
+    if wrappers.SingleDiscreteAction in kinds and len(model.choices) > 1:
+        raise InputError(
+            f"the policy's actions are {stack.action_space}, which does not say how they stand for "
+            f"{spaces.action_space(model, False)}; {_PASS_IT}"
+        )
+    seen = _space(agent, "observation_space")
+    if seen not in (None, spaces.observation_space(model)) and not seen_alike:
+        raise InputError(
+            f"the policy's observation space, {seen}, is not this instance's, and does not say "
+            f"what the policy expects to see; {_PASS_IT}"
         )
 
 
@@ -188,11 +192,10 @@ def _with_normalizer(stack: Stack, normalize: Any, attached: Any) -> Match:
     raw_shape = stack.observation_space.shape == (stack.model.n_fields,)
     sample = _shown(stack) if raw_shape and any(map(_is_foreign, stack.active)) else None
     if sample and not np.allclose(*sample):
-        _warn(
-            f"normalize= is given raw observations, in place of what {stack.names} would show; "
-            "leave it out to run the policy through the wrappers"
+        raise InputError(
+            f"normalize= could be meant for raw observations, or for those of {stack.names}; "
+            "leave it out, pass the instance, or make it part of the policy"
         )
-        return Match(stack, normalize, reads_raw=True)
     return Match(stack, normalize)
 
 
@@ -219,10 +222,18 @@ def match(
     _check_spaces(agent, stack)
     found = _with_normalizer(stack, normalize, attached)
     normalized = found.normalize is not None or any(map(layers.normalizes, stack.active))
+    seen_alike = False
     if not normalized and attached is None:
-        _check_last_observation(agent, stack, guessed and trained_in is None)
-    if guessed:
-        _warn_of_guesses(agent, stack, trained_in is not None, normalized)
-    elif not _fits(agent, stack) and not normalized:
-        _warn(f"the policy's observation space is not the environment's, {stack.observation_space}")
+        seen_alike = _check_last_observation(agent, stack, guessed and trained_in is None)
+    if guessed and trained_in is None and stack is not given:
+        _refuse_guesses(agent, stack, seen_alike or (normalized and not stack.active))
+    if guessed and stack.active:  # the result is right, but may not be what the user had in mind
+        warnings.warn(
+            f"the policy is run through {stack.names}, since it was trained that way", stacklevel=2
+        )
+    elif stack is given and not (_fits(agent, stack) or normalized):
+        shown = stack.observation_space
+        warnings.warn(
+            f"the policy's observation space differs from the given {shown}", stacklevel=2
+        )
     return found

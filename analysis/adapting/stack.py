@@ -16,6 +16,7 @@ from . import layers, vectors
 from .calling import each_array
 from .tap import Tap
 
+LONGEST_LIMIT = 100_000  # steps of an episode that is played to its end
 _UNSET = object()
 
 
@@ -108,6 +109,8 @@ class Stack:
         The wrappers that may change observations, actions or the problem, outermost first.
     shortcuts
         Their effects on batches, or None if one of them has to be stepped.
+    time_limit
+        The least number of steps after which an episode is truncated, if there is one.
     """
 
     def __init__(self, env: Any, frozen: bool = False, private: bool = False) -> None:
@@ -132,6 +135,12 @@ class Stack:
             self.active.append(self.core)
         found = [layers.shortcut(layer, frozen) for layer in self.active]
         self.shortcuts = None if None in found else [each for each in found if each]
+        self._limits = [
+            (layer, layer._max_episode_steps)
+            for layer in self._single_layers
+            if isinstance(layer, gym.wrappers.TimeLimit)
+        ]
+        self.time_limit: int | None = min((limit for _, limit in self._limits), default=None)
         self._lent = False
         self._truncations: set[int] = set()  # the steps at which episodes were first truncated
         self._longest_untruncated = 0
@@ -157,8 +166,6 @@ class Stack:
             name = type(layer).__name__
             if layers.updates_statistics(layer) and not (self.frozen and layers.normalizes(layer)):
                 said.append(f"{name} is set to keep updating its statistics, and did")
-            if name in layers.CLOCKS:
-                said.append(f"the clock of {name} runs on past the time limit")
         return said
 
     @contextmanager
@@ -175,9 +182,9 @@ class Stack:
                 _replace(undo, self.core, "_viewer", None)
             elif self.core._viewer:  # a wrapper may show the policy a picture
                 _replace(undo, self.core._viewer, "simulator", self.tap)
+            for layer, _ in self._limits:
+                _replace(undo, layer, "_max_episode_steps", NO_LIMIT)
             for layer in self._vector_layers + self._single_layers:
-                if isinstance(layer, gym.wrappers.TimeLimit):
-                    _replace(undo, layer, "_max_episode_steps", NO_LIMIT)
                 if self.frozen and layers.normalizes(layer):
                     _replace(undo, layer, "training", False)
             self._top = self._single_top = _relink(undo, self._single_layers, self.core)
@@ -188,6 +195,14 @@ class Stack:
                     _replace(undo, self._base, name, method)
                 if not all(map(layers.is_passive, self._vector_layers)):
                     self._top = _relink(undo, self._vector_layers, self._base)
+            yield
+
+    @contextmanager
+    def limited(self) -> Iterator[None]:
+        """Put back for a while the time limits that `lent` has lifted."""
+        with ExitStack() as undo:
+            for layer, limit in self._limits:
+                _replace(undo, layer, "_max_episode_steps", limit)
             yield
 
     def masks(self) -> np.ndarray | None:

@@ -20,13 +20,16 @@ from ...envs.picture import Picture
 from ...envs.simulator import Lane
 from ...envs.spaces import Spaces
 from ...support import progress
+from ...support.errors import InputError
 from ...support.randomness import global_generators, global_positions
 from ..running.rollouts import begin
 from ..running.stability import Unstable
 from .bystanders import guarded
 from .examined import Ask, Examined, Play
 from .external import Episode, ExternalPolicy, Stop
+from .probing import shows_clock
 from .snapshot import Snapshot
+from .stack import LONGEST_LIMIT, ProblemChanged
 from .subclass import play_alone
 
 # With three actions, a random one in 5,000 calls goes unseen in this many with a chance of 2e-6.
@@ -52,12 +55,14 @@ class _Record:
         self.requests = np.empty((0, self._model.n_work))
         self.openings: list[Episode] = []
         self.calls, self.seconds, self.fractional = 0, 0.0, False
+        self.longest = 0  # of the episodes
         self.conflict: np.ndarray | None = None  # a state in which the policy did two things
 
     def add(self, episode: Episode, seconds: float) -> None:
         if len(self.openings) == 1:  # the policy or the dynamics may have compiled in the first
             self.seconds = min(self.seconds, self.calls * seconds / len(episode.states))
         self.calls, self.seconds = self.calls + len(episode.states), self.seconds + seconds
+        self.longest = max(self.longest, len(episode.states))
         self.fractional |= bool((episode.work % 1).any())
         if len(self.openings) < 3:
             self.openings.append(episode)
@@ -84,6 +89,7 @@ class Trial(Aspect):
 
     model: Model
     needs_table = True  # whether an exact cost needs a fixed function of the state
+    horizon = _LONG_EPISODE  # the most periods of an episode
 
     def __init__(self, model: Model, policy: Policy, subject: Examined, seed: int) -> None:
         self.model, self.policy, self.subject, self.record = model, policy, subject, _Record(policy)
@@ -99,7 +105,7 @@ class Trial(Aspect):
         starts = [None, *(start[None] for start in self.model.far_starts().values())]
         lengths = [_SHORT_EPISODE] * len(starts) + [8 * _SHORT_EPISODE, _LONG_EPISODE]
         index = min(self._count, len(lengths)) - 1
-        length = min(lengths[index], calls, _VALUES_KEPT // self.model.n_fields)
+        length = min(lengths[index], self.horizon, calls, _VALUES_KEPT // self.model.n_fields)
         return self.subject.play(
             self._lane([*starts, None, None][index]), length, self._count, stop
         )
@@ -279,6 +285,13 @@ def borrowed(policy: Policy, seed: int) -> Iterator[Examined]:
         yield Examined(policy, play, Snapshot(*_roots(policy)))
 
 
+def _sees_clock(policy: Policy) -> bool:
+    """Tell whether a policy is shown the time within an episode that has no end of its own."""
+    if not isinstance(policy, ExternalPolicy) or policy.reads_raw or policy.model.ends:
+        return False
+    return not policy.stack.is_known and shows_clock(policy.stack)
+
+
 def examine(policy: Policy, subject: Examined, seed: int, exact: bool) -> None:
     """Try a `borrowed` policy. If an `exact` cost is at stake, the trial may take longer."""
     agent = policy.agent if isinstance(policy, ExternalPolicy) else None
@@ -288,12 +301,25 @@ def examine(policy: Policy, subject: Examined, seed: int, exact: bool) -> None:
         return
     # Draws cannot be compared, so a library's batches are checked on its likeliest actions.
     sampled = agent is not None and agent.from_library and not agent.deterministic
+    trial, clocked = Trial.of(policy.model, policy, subject, seed), _sees_clock(policy)
+    limit = policy.stack.time_limit if clocked and isinstance(policy, ExternalPolicy) else None
+    if (limit or 0) > LONGEST_LIMIT:
+        raise InputError(
+            "a wrapper shows the policy the episode's clock, so whole episodes must be played, and "
+            f"these have {limit:,} steps; set a time limit of at most {LONGEST_LIMIT:,}"
+        )
+    trial.horizon = limit or _LONG_EPISODE
     try:
         if agent is not None and sampled:
             agent.deterministic = True
         with contextlib.suppress(Unstable):  # an order book that cannot be finished
-            Trial.of(policy.model, policy, subject, seed).judge(exact and not sampled)
+            trial.judge(exact and not sampled)
     finally:
         if agent is not None and sampled:
             agent.deterministic = False
             subject.tabular, subject.doubt = False, "the policy's actions are sampled"
+    if clocked:
+        # A clock has no long run, so only a policy that is seen to ignore it has a gap.
+        if not subject.tabular or trial.record.longest < (limit or 0):
+            raise ProblemChanged("a wrapper shows the policy the episode's clock")
+        subject.together, subject.remembers = (lambda: subject.ask), False

@@ -11,7 +11,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ...envs.env import quiet_env
+from ...envs.env import TurnpikeEnv
+from ...envs.simulator import NO_LIMIT
 from ...envs.vector import TurnpikeVectorEnv
 from ...support.errors import InputError
 from .calling import each_array
@@ -60,7 +61,8 @@ def members(base: Any) -> list[Any]:
     """Return the single environments that an unwrapped vector environment steps, or their like."""
     native = getattr(base, "batch", base)
     if isinstance(native, TurnpikeVectorEnv):
-        return [quiet_env(native.instance, native.continuous)]
+        env, limit = TurnpikeEnv(native.instance, native.continuous), native.simulator.limit
+        return [env if limit == NO_LIMIT else gym.wrappers.TimeLimit(env, limit)]
     if isinstance(getattr(base, "envs", None), list):
         return base.envs
     if is_a(base, "SubprocVecEnv") or isinstance(base, gym.vector.AsyncVectorEnv):

@@ -1,6 +1,5 @@
 """An order book's state: that of a shop in which each job is an item, and the cycle never ends."""
 
-import warnings
 from functools import cached_property
 from typing import Self
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ...support.errors import InputError
 from ...support.fields import Distribution
-from ..kinds import KINDS
 from ..model import Part
 from ..shop.model import ONE_FREE_UNIT, ShopModel
 from ..tables import TableBuilder, Tables
@@ -19,6 +17,7 @@ class BookModel(ShopModel):
     """`whole_jobs` says whether the objective is the classic one."""
 
     instance: OrderBook
+    ends = True
 
     def __init__(self, instance: OrderBook) -> None:
         super().__init__(instance)
@@ -69,20 +68,3 @@ class BookModel(ShopModel):
             return None
         repairs = 20 / self.tables.machines["repair"].clip(1e-9).min()
         return int(last_date + 10 * (busy / self.uptime.clip(1e-9)).max() + repairs)
-
-    def warn_of_limits(self) -> None:
-        finish = np.zeros(self.n_machines)
-        jobs = zip(self.instance.jobs, self.machine_of, strict=True)
-        for job, j in sorted(jobs, key=lambda pair: pair[0].release):
-            finish[j] = max(finish[j], job.release) + job.duration / max(self.uptime[j], 1e-9)
-        warn_of_truncation(finish.max())
-
-
-def warn_of_truncation(periods: float) -> None:
-    """Warn if an order book that takes so long may meet the default time limit."""
-    if periods > 0.8 * (limit := KINDS["tardiness"].time_limit or np.inf):
-        warnings.warn(
-            f"this order book takes about {periods:,.0f} periods, and gym.make truncates "
-            f"at {limit:,} unless it is given max_episode_steps (-1 for no limit)",
-            stacklevel=3,
-        )

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...support.errors import InputError
 from ..model import Model
-from ..orders.model import warn_of_truncation
 from . import dynamics
 from .hours import WorkingTime
 from .instance import JobShop
@@ -31,6 +30,7 @@ class RouteModel(Model):
     kernel = dynamics
     cycle = 1
     whole_jobs = True
+    ends = True
 
     def __init__(self, instance: JobShop) -> None:
         self.instance, self.tables, self.skips = instance, flatten(instance), instance.skip
@@ -135,9 +135,6 @@ class RouteModel(Model):
 
     def check_start(self, option: str, position: np.ndarray) -> None:
         raise InputError(f"reset option {option}: an order book starts with all its work to do")
-
-    def warn_of_limits(self) -> None:
-        warn_of_truncation(self.usual_length())
 
     def working_rows(self, batch: int) -> np.ndarray:
         return np.zeros((3 * self.n_machines, batch))

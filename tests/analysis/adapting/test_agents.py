@@ -109,7 +109,7 @@ def test_the_wrappers_of_training_are_used_or_asked_for(tmp_path):
 
 def test_the_space_of_scaled_observations_is_no_silent_guess(tmp_path):
     ours = keeps_four(tg.ScaledObservation(gym.make(MACHINE)), lambda x: np.arcsinh(x / 1.5))
-    with pytest.warns(UserWarning, match="run through ScaledObservation, since its spaces"):
+    with pytest.warns(UserWarning, match="run through ScaledObservation, since it was trained"):
         assert evaluate(reloaded(ours, tmp_path), "paper").average_cost == pytest.approx(KEEP_FOUR)
 
     def clipped():
@@ -126,21 +126,48 @@ def test_the_space_of_scaled_observations_is_no_silent_guess(tmp_path):
     assert evaluate(reloaded(theirs, tmp_path), clipped).average_cost == pytest.approx(KEEP_FOUR)
 
 
-def test_a_loosely_declared_space_keeps_its_result_with_a_warning():
+def test_a_loosely_declared_space_needs_the_environment():
     class Loose:
         observation_space = ANYTHING
 
         def predict(self, observation):
             return best(observation[0]), None
 
-    with pytest.warns(UserWarning, match="is given raw observations"):
-        assert evaluate(Loose(), "paper").average_cost == pytest.approx(OPTIMUM)
+    with pytest.raises(InputError, match="does not say what the policy expects to see"):
+        evaluate(Loose(), "paper")
+    with pytest.warns(UserWarning, match="observation space differs"):
+        assert evaluate(Loose(), gym.make(MACHINE)).average_cost == pytest.approx(OPTIMUM)
 
 
-def test_a_normalizer_that_stood_in_for_wrappers_is_not_applied_twice():
-    with pytest.warns(UserWarning, match="normalize= is given raw observations"):
-        result = evaluate(lambda o: best(10 * o[0]), tenths, normalize=lambda batch: batch / 10)
-    assert result.average_cost == pytest.approx(OPTIMUM)
+def test_the_order_of_joined_actions_is_not_guessed():
+    env = tg.SingleDiscreteAction(gym.make("Turnpike/Tardiness-v0", instance="crew"))
+
+    class Joined:
+        action_space = env.action_space
+
+        def predict(self, observation):
+            return 0
+
+    with pytest.raises(InputError, match="does not say how they stand for MultiDiscrete"):
+        load_policy(Joined(), "crew")
+    assert not load_policy(Joined(), env).predict(env.reset(seed=0)[0])[0].any()
+
+
+def test_a_normalizer_beside_wrappers_that_change_observations_is_refused():
+    with pytest.raises(InputError, match="could be meant for raw observations"):
+        evaluate(lambda o: best(10 * o[0]), tenths, normalize=lambda batch: batch / 10)
+
+
+def test_a_reset_that_cannot_be_called_is_refused():
+    class Seeded:
+        def reset(self, seed):
+            self.level = 3 + seed
+
+        def predict(self, observation):
+            return best(observation[0], self.level)
+
+    with pytest.raises(InputError, match="needs the argument 'seed'"):
+        evaluate(Seeded(), "paper")
 
 
 def recurrent():

@@ -92,8 +92,7 @@ def test_the_exact_cost_through_wrappers(case):
 def test_the_facet_check_and_the_comparison_go_through_them_too(case):
     make, policy = CASES[case]
     policies = {"three": lambda o: policy(o, 3), "four": lambda o: policy(o, 4), "ours": "optimal"}
-    with pytest.warns(UserWarning, match="acts on the raw state, so it is not run through"):
-        rows = compare(make, policies, periods=16_000).rows
+    rows = compare(make, policies, periods=16_000).rows
     assert [row.facet.converged for row in rows] == [True, False, True]
     assert rows[1].difference.mean == pytest.approx(5 / 16)
     assert check_facet(policies["four"], make(), periods=16_000).off_facet == pytest.approx(1 / 16)
