@@ -41,22 +41,23 @@ def trial(
 
 
 def _beats(challenger: Policy, holder: Policy, run: Callable, hurried: bool) -> bool:
-    model, effort = holder.model, min(challenger.effort, holder.effort)
+    """Take a first look, and a longer one if that is unclear and both policies are quick."""
+    model = holder.model
     settling = min(settling_time(model), 10_000)
     # Both start alike, so their difference settles sooner than either cost.
     warm_up, length = math.ceil(2 * settling), math.ceil(max(1_000, 12 * settling))
-    episodes = max(_FEW, round(_PERIODS * effort * min(1, 48 / model.n_items) / length))
-    for size in (_FEW, warm_up, length // 4), (episodes, warm_up, length):
+
+    def excess(episodes: int, counted: int) -> np.ndarray:
         (own, runs_away), (other, other_runs_away) = (
-            run(policy, _SEED, *size) for policy in (challenger, holder)
+            run(policy, _SEED, episodes, warm_up, counted) for policy in (challenger, holder)
         )
-        if runs_away != other_runs_away:
-            return other_runs_away
-        excess, noise = (own - other).mean(), _CLEAR * (own - other).std(ddof=1) / len(own) ** 0.5
-        # A slow policy gets the longer run only if it looks better.
-        if hurried or excess < -noise or excess > noise * (effort >= 1):
-            break
-    return bool(excess < 0)  # pyright: ignore[reportPossiblyUnbound]
+        return own - other if runs_away == other_runs_away else np.full(2, runs_away - 0.5)
+
+    found = excess(_FEW, length // 4)
+    clear = abs(found.mean()) >= _CLEAR * found.std(ddof=1) / _FEW**0.5
+    if not (clear or hurried or min(challenger.effort, holder.effort) < 1):
+        found = excess(max(_FEW, round(_PERIODS * min(1, 48 / model.n_items) / length)), length)
+    return bool(found.mean() < 0)
 
 
 def race(

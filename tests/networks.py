@@ -2,7 +2,10 @@
 
 import itertools
 import math
+import tomllib
+from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 from scipy import sparse
@@ -172,3 +175,38 @@ def networks(draw):
 
 def poisson(mean, k):
     return math.exp(-mean) * mean**k / math.factorial(k)
+
+
+def case(name, **first_stock):
+    """Return a network of `data/networks`, with other fields for its first stock."""
+    network = tomllib.loads((Path(__file__).parent / "data/networks" / f"{name}.toml").read_text())
+    network["stocks"][0] |= first_stock
+    return network
+
+
+# A product takes two of one part, whose machine has lasting breakdowns.
+ASSEMBLY = {
+    "model": "network",
+    "stocks": [
+        {"name": "a", "holding_cost": 0.2},
+        {"name": "b", "holding_cost": 0.3},
+        {"name": "c", "holding_cost": 1.5, "lost_cost": 12, "demand": {0: 0.7, 1: 0.3}},
+    ],
+    "resources": [{"name": "m", "capacity": 2, "mean_up": 10, "mean_down": 3}],
+    "activities": [
+        {"name": "make", "gives": {"a": 1}, "limit": 2, "needs": ["m"]},
+        {"name": "buy", "gives": {"b": 1}},
+        {"name": "join", "takes": {"a": 2, "b": 1}, "gives": {"c": 1}},
+    ],
+}
+
+
+def loop_cost(policy, network, episodes=200, periods=1_500):
+    """Return the mean cost in a plain loop after a third of the periods, and its standard error."""
+    env = gym.make_vec("Turnpike/Network-v0", episodes, instance=network)
+    observations, costs = env.reset(seed=0)[0], []
+    for _ in range(periods):
+        observations, rewards, *_ = env.step(policy.predict(observations)[0])
+        costs.append(-rewards)
+    means = np.mean(costs[periods // 3 :], axis=0)
+    return means.mean(), means.std() / episodes**0.5

@@ -32,7 +32,7 @@ from .markov import cycle_budget, iterated_law, start_law, state_law
 TOLERANCE = 1e-7  # relative to the optimal cost
 GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
 BRACKET = 4  # tolerances, by which the optimistic cut may stay below the pessimistic one
-_ROUNDING = 1e-10  # relative to the optimal cost; no less error is claimed
+_ROUNDING = 1e-10  # relative to the optimal cost; every error includes it
 _given_up = ContextVar("given_up", default=False)
 
 
@@ -59,7 +59,7 @@ class PartOptimum(ABC):
 
     @property
     def error(self) -> float:
-        return max(self.cost - self.low, self.high - self.cost, _ROUNDING * abs(self.cost))
+        return max(self.cost - self.low, self.high - self.cost) + _ROUNDING * abs(self.cost)
 
     @property
     @abstractmethod

@@ -8,7 +8,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ...envs.network.model import NetworkModel
 from ...envs.spaces import Spaces
@@ -39,7 +38,7 @@ class Box:
         """Guess a box that holds a few periods of everything, and a whole batch."""
         s, delays = model.n_stocks, model.joined.sum(axis=1)
         usual = Spaces.of(model).position_scale()[:s] * (1.5 + delays**0.5) / model.lots + 4
-        batch = sparse.hstack([model.joined @ model.gives, model.takes]).max(axis=1).toarray()
+        batch = (model.joined @ model.gives).maximum(model.takes).max(axis=1).toarray()
         usual, sides = [usual, np.maximum(usual, batch.ravel() / model.lots + 4)], open_sides(model)
         box = cls(model, np.ceil(usual).astype(np.int64) * sides)
         starts = np.array([x[:s] / model.lots for x in model.far_starts().values()])
