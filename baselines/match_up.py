@@ -32,10 +32,10 @@ def describe_times(times: Counter[int | None], replans: int) -> dict[str, float 
 
 
 class MatchingUp(Carrying):
-    """Runs the turnpike beside the real positions, on the same events, and closes the difference.
+    """Does what the turnpike policy would do in the real state, cut off at the turnpike's path.
 
-    It carries what it knows of the turnpike. With no past to go by, it acts as the turnpike would
-    in its place. That begins with no stock and nothing late if a cycle begins, and otherwise here.
+    That path runs beside the real one, on the same events, and is what the policy carries. With no
+    past to go by, there is nothing to cut off at, and it acts as the turnpike policy.
     """
 
     def __init__(self, model: Model, continuous: bool = False) -> None:
@@ -50,8 +50,13 @@ class MatchingUp(Carrying):
         """(batch, items) Where the turnpike is now."""
 
     @abstractmethod
-    def _close_in(self, states: np.ndarray, position: np.ndarray, work: np.ndarray) -> np.ndarray:
-        """Return the work that heads for a turnpike which is at `position` and does `work`."""
+    def cut_off(
+        self, states: np.ndarray, wanted: np.ndarray, position: np.ndarray, work: np.ndarray
+    ) -> np.ndarray:
+        """Cut the `wanted` work off at a turnpike which is at `position` and does `work`.
+
+        Capacity that this frees goes to what is behind.
+        """
 
     @abstractmethod
     def _carry(
@@ -75,13 +80,13 @@ class MatchingUp(Carrying):
         """Return the work, and what to carry on. Rows that are `fresh` act as the turnpike."""
         model, beside = self.model, states.copy()
         position = beside[:, model.position] = self._position(states, carried)
-        usual = model.perform(beside, self._turnpike.work(beside))[0]
+        usual = model.perform(beside, self.work(beside))[0]
         apart, work = np.abs(position - states[:, model.position]).max(axis=1) > APART, usual.copy()
         self._count(apart, np.asarray(fresh))
+        if apart.any():
+            work[apart] = model.perform(states[apart], self.work(states[apart]))[0]
         if (rows := apart & ~np.asarray(fresh)).any():
-            work[rows] = self._close_in(states[rows], position[rows], usual[rows])
-        if (rows := apart & fresh).any():
-            work[rows] = self._turnpike.work(states[rows])
+            work[rows] = self.cut_off(states[rows], work[rows], position[rows], usual[rows])
         return work, self._carry((states, work), (beside, usual), carried)
 
     def _count(self, apart: np.ndarray, fresh: np.ndarray) -> None:

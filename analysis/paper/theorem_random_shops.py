@@ -40,9 +40,13 @@ def race(name: str, seed: int) -> Race:
     )
 
 
+def _interval(figure: Estimate) -> str:
+    return f"with a 95% interval from {figure.low:.3g} to {figure.high:.3g}"
+
+
 def random_shop_findings(seed: int) -> list[Finding]:
     alone, shared = race("three-items", seed), race("crew", seed)
-    basis, (premium, low, high) = f"estimated on {_EPISODES:,} episodes", alone.premium
+    basis = f"estimated on {_EPISODES:,} episodes"
     in_time = "if the turnpike can be met by some period, an optimal policy meets it by then"
     return [
         finding(
@@ -64,14 +68,14 @@ def random_shop_findings(seed: int) -> list[Finding]:
             f"{in_time}, under any convex constraints (the remark after the theorem)",
             shared.optimal_in_time,
             shared.optimal_in_time == 1,
-            f"two machines share an operator; {basis}",
+            f"two machines share an operator, and match-up's way back costs "
+            f"{shared.premium.mean:.3g} more, {_interval(shared.premium)}; {basis}",
         ),
         finding(
             "Theorem 3 on three-items: extra cost of match-up's way back",
-            "no claim: some way back in that time is optimal, not every one",
-            premium,
-            None,
-            f"match-up puts the turnpike's work before heavier late work; {basis}, with a 95% "
-            f"interval from {low:.3g} to {high:.3g}",
+            "the optimal path, cut off at the turnpike, is optimal too",
+            alone.premium.mean,
+            alone.premium.low <= 1e-9,
+            f"one machine; {basis}, {_interval(alone.premium)}",
         ),
     ]

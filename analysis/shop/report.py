@@ -10,9 +10,8 @@ from matplotlib.patches import Patch
 
 from ...baselines.policy import Policy
 from ...baselines.registry import Baselines, make_baseline
-from ...baselines.shop.match_up import MatchUp, close_in
+from ...baselines.shop.match_up import MatchUp
 from ...envs.model import load_model
-from ...envs.shop.model import ShopModel
 from ...support.files import printable
 from ..reports.page import DOWN, LATE, OWN, Section, plot
 from ..reports.plots import MATCH_UP_LINE, panels_of, shade_downtime
@@ -27,12 +26,13 @@ _ITEMS_SHOWN = 12
 class _Towards(Policy):
     """Matches up with a run that is given."""
 
-    def __init__(self, turnpike: Stretch, model: ShopModel) -> None:
-        super().__init__(model)
+    def __init__(self, turnpike: Stretch, policy: MatchUp) -> None:
+        super().__init__(model := policy.model)
+        self._policy = policy
         self._periods = zip(turnpike.states[:, :, model.position], turnpike.work, strict=True)
 
     def work(self, states: np.ndarray) -> np.ndarray:
-        return close_in(load_model(self.model), states, *next(self._periods))
+        return self._policy.cut_off(states, self._policy.work(states), *next(self._periods))
 
 
 def shop_story(policy: Policy, subject: str = "Agent") -> tuple[Breakdown, np.ndarray]:
@@ -47,7 +47,7 @@ def shop_story(policy: Policy, subject: str = "Agent") -> tuple[Breakdown, np.nd
     longest = whole_cycles(model, last + 12 * model.cycle)
     turnpike = path(make_baseline(name, model), begin(model, STORY_SEED, 1), longest)
     if isinstance(policy, MatchUp):  # it cannot tell a scripted outage from the turnpike's own
-        policy = _Towards(turnpike, model)
+        policy = _Towards(turnpike, policy)
     outage = np.array([[machine, first, last]])
     own = path(policy, begin(model, STORY_SEED, 1, None, outage), longest)
     match_up = match_up_period(model, own, turnpike, last)

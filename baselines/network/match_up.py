@@ -30,7 +30,7 @@ def _owing(model: NetworkModel) -> tuple[np.ndarray, np.ndarray]:
 
 
 class NetworkMatchUp(MatchingUp):
-    """Does the turnpike's work, as far as it is owed, and then what is still owed.
+    """Runs no activity more often than it is *owed*, which is what would reach the turnpike.
 
     It carries the positions of both before demand, and the periods that they have been apart. Sales
     that are lost cannot be seen, so the turnpike is charged with those that were made. One that has
@@ -57,13 +57,16 @@ class NetworkMatchUp(MatchingUp):
         position = np.minimum(model.after_demand(beside, demand), model.highest)
         return np.where(carried[:, -1:] > self._patience, own, position)
 
-    def _close_in(self, states: np.ndarray, position: np.ndarray, work: np.ndarray) -> np.ndarray:
-        model, order = self.model, self._order
-        owed = (position - states[:, model.position]) @ self._runs + work @ self._counts
-        spare = np.broadcast_to(model.most * self._alike, work.shape)
-        caps = np.hstack([work[:, order], spare[:, order]])
-        wanted = np.where(self._alike, owed - 0.5, np.inf)
-        return serve(model, states, np.tile(order, 2), wanted, caps=caps, counts=self._counts)
+    def cut_off(
+        self, states: np.ndarray, wanted: np.ndarray, position: np.ndarray, work: np.ndarray
+    ) -> np.ndarray:
+        model, order, counts = self.model, self._order, self._counts
+        owed = (position - states[:, model.position]) @ self._runs + work @ counts
+        owed, caps = np.where(self._alike, owed - 0.5, np.inf), wanted[:, order]
+        cut = serve(model, states, order, owed, caps=caps, counts=counts)
+        spare = model.most * self._alike * (cut != wanted).any(axis=1, keepdims=True)
+        caps = np.hstack([caps, spare[:, order]])
+        return serve(model, states, np.tile(order, 2), owed, caps=caps, counts=counts)
 
     def _carry(
         self,

@@ -7,36 +7,40 @@ from ..match_up import APART, MatchingUp
 from .rules import RULES, Queue, dispatch
 
 
-def close_in(
-    model: ShopModel, states: np.ndarray, position: np.ndarray, work: np.ndarray
-) -> np.ndarray:
-    """Return the work that heads for a turnpike which is at `position` and does `work`.
-
-    Its items come first, and then those that are behind, by apparent tardiness cost.
-    """
-    owed = position + work - states[:, model.position]
-    urgency = RULES["atc"](Queue.of(model), states).argsort(axis=1).argsort(axis=1)
-    priority = np.where(owed > APART, urgency + model.n_items * (work > 0), -np.inf)
-    return np.minimum(dispatch(model, states, priority), np.maximum(owed, 0))
-
-
 class MatchUp(MatchingUp):
-    """Does the turnpike's work, and gives what capacity is left to the items that are behind.
+    """Lets no item pass the turnpike. What it carries is the turnpike's position.
 
-    It holds back on those that are ahead. What it carries is the turnpike's position.
+    If a cycle begins, the turnpike begins with nothing late, and otherwise where the shop is. It
+    has the shop's stock: the theorem is for a shop that is behind, and stock is no disruption.
     """
 
     model: ShopModel
 
+    def __init__(self, model: ShopModel, continuous: bool = False) -> None:
+        super().__init__(model, continuous)
+        # (items, machines and resources) What each item holds while it is worked on.
+        self._holds = np.hstack([np.eye(model.n_machines)[model.machine_of], model.needs.T])
+
     def _begin(self, states: np.ndarray, undisturbed: bool) -> np.ndarray:
+        position = states[:, self.model.position]
         midway = (states[:, [self.model.phase]] > 0) & (not undisturbed)
-        return states[:, self.model.position] * midway + 0.0
+        return np.where(midway, position, position.clip(0))
 
     def _position(self, states: np.ndarray, carried: np.ndarray) -> np.ndarray:
         return np.minimum(carried, self.model.ceiling(states))
 
-    def _close_in(self, states: np.ndarray, position: np.ndarray, work: np.ndarray) -> np.ndarray:
-        return close_in(self.model, states, position, work)
+    def cut_off(
+        self, states: np.ndarray, wanted: np.ndarray, position: np.ndarray, work: np.ndarray
+    ) -> np.ndarray:
+        model, own = self.model, states[:, self.model.position]
+        owed, chosen = position + work - own, wanted > 0
+        behind = owed > APART
+        freed = (chosen & ~behind) @ self._holds @ self._holds.T > 0
+        # Capacity that the turnpike policy leaves idle is used only where that adds no cost.
+        served = behind & (chosen | freed | model.harmless(own))
+        urgency = RULES["atc"](Queue.of(model), states).argsort(axis=1).argsort(axis=1)
+        priority = np.where(served, urgency + model.n_items * chosen, -np.inf)
+        return np.minimum(dispatch(model, states, priority), np.maximum(owed, 0))
 
     def _carry(
         self,

@@ -8,7 +8,7 @@ from turnpike_gym.envs.model import load_model
 def test_every_theorem_holds_and_the_closing_remark_does_not():
     records = check_theorems(seed=1)
     assert all(set(r) >= {"figure", "paper", "computed", "agrees", "note"} for r in records)
-    assert [r["agrees"] for r in records] == [True] * 6 + [False, True, True, False, None]
+    assert [r["agrees"] for r in records] == [True] * 6 + [False, True, True, False, True]
     assert "shared resources" in records[6]["figure"]
     assert records[6]["computed"] == 9
 
