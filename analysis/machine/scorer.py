@@ -1,4 +1,4 @@
-"""On the single machine, a policy with a chain has an exact value loss too."""
+"""On the single machine, a policy with a chain has an exact value loss and way back too."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,14 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from ...baselines.exact.markov import limiting_law
+from ...baselines.exact.optimum import solve_optimum
 from ...baselines.prices.supporting import supporting_prices
 from ..facet.value_loss import facet_width, period_loss, quote_of
-from ..facet.verdict import Accounts, FacetCheck, Thresholds
+from ..facet.verdict import Accounts, FacetCheck, StartResult, Thresholds
 from ..running.evaluation import relative
+from ..running.rollouts import Estimate
 from ..running.stability import Unstable
 from ..scoring.chains import NotExact, policy_chains
 from ..scoring.curve import CurvePoint
 from ..scoring.scorer import Scorer
+from .way_back import ExactWayBack
 
 _MAX_PAIRS = 1_500_000  # branches times cells, for an exact figure
 
@@ -63,7 +66,10 @@ class MachineScorer(Scorer):
 
     def _check(self, limits: Thresholds) -> FacetCheck:
         check, chains = super()._check(limits), self._chains()
-        if not chains or not (figures := exact_loss(chains[0], limits.distance)):
+        if not chains:
+            return check
+        check = replace(check, starts=self._with_exact_way_back(chains[0], check.starts))
+        if not (figures := exact_loss(chains[0], limits.distance)):
             return check
         loss, off, distance = (round(figure, 10) for figure in figures)
         return replace(
@@ -77,6 +83,15 @@ class MachineScorer(Scorer):
             **Accounts.of(self.model).split(np.array([loss])),
         )
 
+    def _with_exact_way_back(self, chain: Any, starts: list[StartResult]) -> list[StartResult]:
+        back = ExactWayBack(chain, self.reference.budget(self.asked).warm_up)
+        starts, positions = list(starts), self.reference.starts()
+        for index, start in enumerate(starts):
+            with suppress(NotExact):
+                cost = back.cost(positions[start.start])
+                starts[index] = replace(start, way_back=Estimate.exactly(cost))
+        return starts
+
     def glance(self, steps: int) -> CurvePoint | None:
         with suppress(NotExact):
             try:
@@ -84,8 +99,10 @@ class MachineScorer(Scorer):
             except Unstable:
                 return CurvePoint(steps, exact=True)
             if figures := exact_loss(chain, 0):
-                cost, optimum, (loss, _, distance) = chain.cost, self.gauge.value, figures
-                gap = relative(max(cost - optimum, 0), optimum, self.model)
+                cost, optimum, (loss, _, distance) = chain.cost, solve_optimum(self.model), figures
+                if abs(cost - optimum.cost) <= 2 * optimum.error + 1e-11 * abs(cost):
+                    cost = optimum.cost  # a difference within the solver's error is no difference
+                gap = relative(cost - optimum.cost, optimum.cost, self.model)
                 point = CurvePoint(steps, average_cost=cost, ci95=(cost, cost), gap=gap, exact=True)
                 return point._replace(value_loss=loss, distance=distance)
         return super().glance(steps)

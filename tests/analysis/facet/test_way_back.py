@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import turnpike_gym as tg
+from turnpike_gym.analysis.scoring.scorer import scoring
 
 
 def test_the_way_back_is_the_difference_of_relative_values():
@@ -24,15 +25,28 @@ def test_the_way_back_is_the_difference_of_relative_values():
     extra = relative_values("match-up") - relative_values("optimal")
     turnpike, backlog, surplus = tg.check_facet("match-up", "paper").starts
     assert turnpike.way_back == backlog.way_back == (0, 0, 0)
-    half = surplus.way_back.high - surplus.way_back.mean
-    assert extra[150] == pytest.approx(1 / 12) and surplus.way_back.mean == pytest.approx(
-        extra[150], abs=1.5 * half
-    )
+    assert extra[150] == pytest.approx(1 / 12)  # 1/8, if the machine is up at a stock of 4
+    assert surplus.way_back == pytest.approx([extra[150]] * 3, abs=1e-8)
     assert surplus.as_dict()["way_back_ci95"] == surplus.way_back[1:]
 
 
-def test_policies_of_one_long_run_cost_differ_on_the_way_back():
-    rows = tg.compare("two-items", ["optimal", "match-up"], periods=50_000).rows
-    best, own = (row.facet.starts[1].way_back for row in rows)
-    assert rows[0].evaluation.average_cost == rows[1].evaluation.average_cost
-    assert best == pytest.approx((0, 0, 0), abs=1e-9) and own.low > 10
+@pytest.mark.parametrize(
+    ("name", "instance"),
+    [("myopic", "paper"), ("base-stock:4", "paper"), ("e1:3", "random-demand")],
+)
+def test_an_exact_way_back_is_the_mean_of_the_sampled_one(name, instance):
+    """These policies leave the turnpike again or never meet it, so it matters where a way ends."""
+    policy = tg.load_policy(name, instance)
+    with scoring(policy) as scorer:
+        exact = [start.way_back for start in scorer.check.starts]
+        budget = scorer.reference.budget(scorer.asked)._replace(episodes=1_500, length=1)
+        tallies = scorer.reference.measure(scorer.asked, scorer.reference.starts(), budget)
+    assert all(figure.low == figure.high for figure in exact) and exact[2].mean > 1
+    for figure, (mean, _, high) in zip(exact, (t.result().way_back for t in tallies), strict=True):
+        assert figure.mean == pytest.approx(mean, abs=1.5 * (high - mean))
+
+
+def test_a_way_back_with_too_many_states_stays_an_estimate(monkeypatch):
+    monkeypatch.setattr("turnpike_gym.analysis.machine.way_back._MAX_MOVES", 100)
+    surplus = tg.check_facet("myopic", "paper").starts[2].way_back
+    assert surplus.low < 2069.208 < surplus.high
