@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import torch
@@ -43,6 +44,12 @@ class Learner(ABC):
     @abstractmethod
     def train_round(self, index: int) -> None:
         """Run round `index`, counted from 0."""
+
+    def watch(self, note: Callable[[int], None]) -> None:  # noqa: B027
+        """Have `note` told the steps so far, at a few points inside the first round.
+
+        Much may be learned there. A learner whose round is one update has no such points.
+        """
 
     @abstractmethod
     def weights(self) -> Tensors:

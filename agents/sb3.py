@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -117,6 +118,7 @@ class _Algorithm(Learner):
         self._batch = settings.envs * settings.rollout
         self._rollouts = max(1, round(settings.steps / self._batch / self.rounds))
         self._remaining = 1.0  # the share of training that lies ahead
+        self._note: Callable[[int], None] = lambda _: None
         self._env = TrainingEnv.of(
             model, settings.envs, settings.twins, settings.scatter, interface
         )
@@ -197,6 +199,9 @@ class _Algorithm(Learner):
         if "ent_coef" not in self.settings.sb3:
             self._agent.ent_coef = amount
 
+    def watch(self, note: Callable[[int], None]) -> None:
+        self._note = note
+
     def train_round(self, index: int) -> None:
         agent: Any = self._agent
         seed = int(np.random.SeedSequence([self.seed, index]).generate_state(1)[0])
@@ -204,7 +209,10 @@ class _Algorithm(Learner):
         agent.set_random_seed(seed)
         if hasattr(agent, "replay_buffer"):
             agent.replay_buffer.reset()  # fresh data is cheap, and a checkpoint then needs none
+        quarters = {self._rollouts * k // 4 for k in (1, 2, 3)} - {0}
         for rollout in range(self._rollouts):
+            if index == 0 and rollout in quarters:
+                self._note(agent.num_timesteps)
             self._remaining = 1 - (index + rollout / self._rollouts) / self.rounds
             self._explore(self.settings.exploration * self._remaining)
             agent.set_env(self._env, force_reset=True)
@@ -315,6 +323,10 @@ class _Td3(_ActorCritic):
 class Sb3Learner(Apart):
     Settings = Sb3Settings
     shaping = "layers", "by_item", "snap", "fill", "apart"
+
+    def watch(self, note: Callable[[int], None]) -> None:
+        if len(self._learners) == 1:  # several take turns, and some would still be untrained
+            self._learners[0].watch(note)
 
 
 class PpoLearner(Sb3Learner):

@@ -36,7 +36,15 @@ from .runs import (
     shipped_agents,
 )
 
-_CURVE_POINTS = 12
+_CURVE_ROUNDS = 12
+
+
+class _History(NamedTuple):
+    """The weights that training went through, and the log of its rounds."""
+
+    early: dict[int, Tensors]  # by steps: before the first round, and inside it
+    rounds: list[Tensors]
+    log: list[dict[str, Any]]
 
 
 class Trained(NamedTuple):
@@ -136,22 +144,23 @@ def resume_run(
     return run
 
 
-def _load_checkpoint(run: Run, learner: Learner) -> tuple[list[Tensors], list[dict[str, Any]]]:
-    """Put a new learner where the checkpoint is. Returns the weights and log of its rounds."""
+def _load_checkpoint(run: Run, learner: Learner) -> _History:
+    """Put a new learner where the checkpoint is."""
     saved, notes = load_tensors(run.checkpoint)
     try:
         state, log = subset(saved, "state"), notes["rounds"]
-        history = [subset(saved, f"round{index}") for index in range(len(log))]
+        rounds = [subset(saved, f"round{index}") for index in range(len(log))]
+        early = {int(steps): subset(saved, f"step{steps}") for steps in notes.get("early", [])}
         require_like(state, learner.state())
-        for weights in history:
+        for weights in (*early.values(), *rounds):
             require_like(weights, learner.weights())
         learner.load_state(state)
         learner.steps = log[-1]["steps"]
-    except (RuntimeError, LookupError, ValueError) as error:
+    except (RuntimeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{run.checkpoint}: does not fit run.json: {quote(str(error))}; delete it to train anew"
         ) from None
-    return history, log
+    return _History(early, rounds, log)
 
 
 def _first_weights(run: Run) -> Tensors:
@@ -164,12 +173,16 @@ def _first_weights(run: Run) -> Tensors:
     return weights
 
 
-def _learn(run: Run) -> tuple[list[Tensors], list[dict[str, Any]]]:
-    """Train from the last checkpoint on. Returns the weights and the log of every round."""
+def _learn(run: Run) -> _History:
+    """Train from the last checkpoint on."""
     learner = learner_class(run.algorithm)(run.model, run.settings, run.seed)
-    history, log = _load_checkpoint(run, learner) if run.checkpoint.exists() else ([], [])
-    if run.started_from and not log:
-        learner.start_from(_first_weights(run))
+    history = _load_checkpoint(run, learner) if run.checkpoint.exists() else _History({}, [], [])
+    early, rounds, log = history
+    if not log:
+        if run.started_from:
+            learner.start_from(_first_weights(run))
+        early[0] = learner.weights()
+        learner.watch(lambda steps: early.update({steps: learner.weights()}))
     with progress.task(f"Training {run.algorithm}", learner.rounds) as update:
         for index in range(len(log), learner.rounds):
             update(index, f"{learner.steps:,} steps")
@@ -177,23 +190,26 @@ def _learn(run: Run) -> tuple[list[Tensors], list[dict[str, Any]]]:
             learner.train_round(index)
             spent = time.process_time() - started + (log[-1]["cpu_seconds"] if log else 0)
             log.append({"steps": int(learner.steps), "cpu_seconds": spent})
-            history.append(learner.weights())
+            rounds.append(learner.weights())
             tensors = prefixed(learner.state(), "state")
-            for number, weights in enumerate(history):
+            for steps, weights in early.items():
+                tensors |= prefixed(weights, f"step{steps}")
+            for number, weights in enumerate(rounds):
                 tensors |= prefixed(weights, f"round{number}")
-            save_tensors(run.checkpoint, tensors, {"rounds": log})
-    save_tensors(run.agent, history[-1], log[-1])
-    return history, log
+            save_tensors(run.checkpoint, tensors, {"rounds": log, "early": list(early)})
+    save_tensors(run.agent, rounds[-1], log[-1])
+    return history
 
 
-def _curve(run: Run, history: list[Tensors], log: list[dict[str, Any]]) -> list[CurvePoint]:
-    kind, points = learner_class(run.algorithm), []
-    stride = -(-len(history) // _CURVE_POINTS)
-    with progress.task("Scoring checkpoints", len(history)) as update:
-        for index in range((len(history) - 1) % stride, len(history), stride):
-            update(index)
-            policy = kind.restore(run.model, run.settings, history[index])
-            points.append(curve_point(policy, log[index]["steps"]))
+def _curve(run: Run, history: _History) -> list[CurvePoint]:
+    kind, points, (early, rounds, log) = learner_class(run.algorithm), [], history
+    stride = -(-len(rounds) // _CURVE_ROUNDS)
+    shown = range((len(rounds) - 1) % stride, len(rounds), stride)
+    agents = [*early.items(), *((log[index]["steps"], rounds[index]) for index in shown)]
+    with progress.task("Scoring checkpoints", len(agents)) as update:
+        for steps, weights in agents:
+            update(len(points))
+            points.append(curve_point(kind.restore(run.model, run.settings, weights), steps))
     return points
 
 
@@ -221,21 +237,21 @@ def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> T
     """
     with isolated():
         if run.agent.exists() and not run.checkpoint.exists():
-            history, log = [], [load_tensors(run.agent)[1]]
+            history = _History({}, [], [load_tensors(run.agent)[1]])
         else:
-            history, log = _learn(run)
+            history = _learn(run)
         agent: Policy = run.policy()
         beside = yardsticks(run.model) if report else {}
         comparison = compare_policies(
             {run.algorithm: agent, **beside}, timed=False, agents=shipped_agents
         )
         own = comparison.rows[0]
-        curve = _curve(run, history, log) if history and (report or tensorboard) else []
+        curve = _curve(run, history) if history.rounds and (report or tensorboard) else []
         result = {
             "format": FORMAT,
             "algorithm": run.algorithm,
             "seed": run.seed,
-            **log[-1],
+            **history.log[-1],
             **own.as_dict(),
             "baselines": [row.as_dict() for row in comparison.rows[1:]],
             "curve": [point._asdict() for point in curve],

@@ -20,6 +20,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # names are the user's text
     "text.usetex": False,
     "font.size": 9,
+    "axes.formatter.useoffset": False,  # a tick shows its own value
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import (
     EngFormatter,
     FuncFormatter,
+    LogLocator,
     NullFormatter,
     PercentFormatter,
 )
@@ -20,38 +21,66 @@ from .wording import gap_text
 
 MATCH_UP_LINE: dict[str, Any] = {"color": MARK, "linestyle": "--", "linewidth": 1.5}
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+_PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
+_ROUNDING = 1e-9  # of an exact cost
 
 
 def panels_of(figure: Figure, *shape: int, **options: Any) -> Any:
     return figure.subplots(*shape, **options)
 
 
-def _log_if_wide(axes: Any, values: Sequence[float]) -> None:
-    positive = [value for value in values if value > 0]
-    if positive and len(positive) == len(values) and max(positive) > 8 * min(positive):
-        axes.set_yscale("log")
-        axes.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+def _steps_axis(axes: Any, curve: Sequence[CurvePoint]) -> None:
+    """Stretch the first steps, in which most is learned."""
+    last = max((point.steps for point in curve), default=0) or 1
+    axes.set_xscale("function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, np.square))
+    ticks = [float(f"{last * share:.1g}") for share in (0, 0.025, 0.1, 0.25, 0.5, 0.95)]
+    axes.set_xticks([tick for tick in ticks if tick <= 1.03 * last])
+    axes.set(xlabel="training steps", xlim=(0, 1.03 * last))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _over_training(axes: Any, curve: Sequence[CurvePoint], values: np.ndarray) -> None:
+    """Draw means and their intervals, (3, points). Unstable agents have none, and go at the top."""
+    steps, unstable = np.array([point.steps for point in curve]), np.isnan(values[0])
+    axes.plot(steps, values[0], "o-", color=OWN, ms=4, label="agent", clip_on=False)
+    axes.fill_between(steps, *values[1:], color=OWN, alpha=0.2, lw=0)
+    if unstable.any():
+        axes.set_ymargin(0.15)
+        top = axes.set_ylim(axes.get_ylim())[1]
+        axes.plot(steps, np.where(unstable, top, values[0]), ":", color=OWN, lw=1)
+        marks = steps[unstable], np.full(unstable.sum(), top)
+        axes.plot(*marks, "x", color=LATE, label="unstable", clip_on=False)
+    _steps_axis(axes, curve)
 
 
 def learning_curve(
     figure: Figure, curve: Sequence[CurvePoint], reference: float, name: str
 ) -> None:
-    axes = panels_of(figure)
-    known = [point for point in curve if point.average_cost is not None]
-    steps, costs = [p.steps for p in known], [p.average_cost or 0.0 for p in known]
-    axes.axhline(reference, color=BEST, linestyle="--", label=name)
-    axes.plot(steps, costs, "o-", color=OWN, label="agent")
-    if known:
-        axes.fill_between(steps, *np.array([p.ci95 for p in known]).T, color=OWN, alpha=0.2, lw=0)
-    if unstable := [point.steps for point in curve if point.average_cost is None]:
-        top = axes.get_xaxis_transform()
-        axes.plot(
-            unstable, [0.97] * len(unstable), "x", color=LATE, transform=top, label="unstable"
-        )
-    _log_if_wide(axes, [*costs, reference])
-    axes.set(xlabel="training steps", ylabel="cost", xlim=(0, None))
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.legend()
+    """Show the cost and, unless the reference is 0, the gap, where small changes stay visible."""
+    figures = [(p.average_cost, *(p.ci95 or [p.average_cost] * 2)) for p in curve]
+    costs = np.array(figures, float).reshape(-1, 3).T
+    costs[np.isclose(costs, reference, rtol=_ROUNDING, atol=0)] = reference
+    panels = np.atleast_1d(panels_of(figure, 1, 1 + bool(reference)))
+    panels[0].axhline(reference, color=BEST, linestyle="--", lw=1, label=name)
+    # Room above the reference keeps the axis of a flat curve from magnifying rounding.
+    panels[0].update_datalim([(0, reference + 0.01 * (abs(reference) or 1))])
+    shown = np.append(costs[0][np.isfinite(costs[0])], reference)
+    if shown.max() > 8 * shown.min() > 0:
+        panels[0].set_yscale("log")
+        if shown.max() < 300 * shown.min():
+            panels[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panels[0].yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+    _over_training(panels[0], curve, costs)
+    panels[0].set_title("Cost")
+    panels[0].legend()
+    for axes in panels[1:]:
+        axes.axhline(0, color=BEST, linestyle="--", lw=1)
+        axes.update_datalim([(0, 0.01)])
+        axes.set_yscale("symlog", linthresh=1e-3, linscale=0.6)
+        axes.yaxis.set_major_formatter(_PERCENT)
+        _over_training(axes, curve, gaps := (costs - reference) / abs(reference))
+        axes.set_ylim(bottom=1.2 * np.nanmin(gaps, initial=-4e-4))
+        axes.set_title("Gap")
 
 
 def shade_downtime(
@@ -72,11 +101,10 @@ def facet_distance(
     panels[0].set(title="Over time", xlabel="period", ylabel="mean distance")
     panels[0].legend()
     if known:
-        panels[1].plot([p.steps for p in known], [p.distance for p in known], "o-", color=OWN)
-        panels[1].set(
-            title="Over training, in the long run", xlabel="training steps", xlim=(0, None)
-        )
-        panels[1].xaxis.set_major_formatter(EngFormatter(sep=""))
+        steps, distances = [p.steps for p in curve], np.array([p.distance for p in curve], float)
+        panels[1].plot(steps, distances, "o-", color=OWN, ms=4, clip_on=False)
+        panels[1].set_title("Over training, in the long run")
+        _steps_axis(panels[1], curve)
     for axes in panels:
         top = max(axes.dataLim.y1, 0.01)
         axes.set_yscale("symlog", linthresh=0.1)
@@ -118,5 +146,5 @@ def performance_profiles(figure: Figure, summaries: Sequence[Mapping[str, Any]])
     axes.set(
         xlabel="gap", ylabel="share of runs within the gap", ylim=(-0.02, 1.02), xlim=(0, None)
     )
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    axes.xaxis.set_major_formatter(_PERCENT)
     axes.legend(loc="lower right")

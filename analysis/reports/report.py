@@ -48,7 +48,8 @@ def _way_back(comparison: Comparison) -> Iterator[Section]:
     if table := wording.way_back_table(comparison):
         text = (
             "The total cost above that of the optimal policy from the same start, until both are "
-            "on the turnpike or the transient ends. Estimated, with 95% intervals."
+            "on the turnpike or the transient ends. A figure with ± is an estimate with its 95% "
+            "interval."
         )
         yield Section("The cost of the way back", text, table)
 
@@ -69,10 +70,12 @@ def run_report(
             if all(point.exact for point in curve)
             else "by short runs, with 95% intervals"
         )
+        first = "" if curve[0].steps else "The first is from before any training step. "
         sections.append(
             Section(
                 "Learning curve",
-                f"Checkpoints were scored {how}, after training. The agent is always the last one.",
+                f"Checkpoints were scored {how}, after training. {first}The agent is always the "
+                "last one. The axis of steps is stretched at its start.",
                 image=plot(
                     2.8,
                     plots.learning_curve,

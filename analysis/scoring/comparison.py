@@ -82,8 +82,10 @@ def all_baselines(model: Model) -> list[str]:
 
 def yardsticks(model: Model) -> dict[str, Policy]:
     """Return the analytic policies that a trained agent is shown beside."""
-    shown = Baselines.of(model).yardsticks
-    names = [name for name in all_baselines(model) if name.partition(":")[0] in shown]
+    own = Baselines.of(model)
+    names = [name for name in all_baselines(model) if name.partition(":")[0] in own.yardsticks]
+    if "turnpike" not in names and "turnpike" in own.names() and own.applies("turnpike"):
+        names.insert(1, "turnpike")
     policies = {name: make_baseline(name, model) for name in names}
     for policy in policies.values():
         # They are context, and their costs are exact wherever that is possible.

@@ -18,6 +18,9 @@ from turnpike_gym.agents import training, training_env
 from turnpike_gym.agents.features import Features
 from turnpike_gym.agents.interface import Interface
 from turnpike_gym.agents.recipes import learner_class, recipe
+from turnpike_gym.analysis.reports import plots
+from turnpike_gym.analysis.reports.page import render_plot
+from turnpike_gym.analysis.scoring.curve import CurvePoint
 from turnpike_gym.envs.loading import preset_names
 from turnpike_gym.envs.model import load_model
 from turnpike_gym.envs.simulator import Simulator
@@ -45,13 +48,51 @@ def test_the_default_run_ends_at_the_optimum(default_run):
         True,
         0,
     )
-    assert len(result["curve"]) == 12 and result["curve"][-1]["steps"] == result["steps"]
+    assert [row["policy"] for row in result["baselines"][:3]] == ["optimal", "turnpike", "match-up"]
     names = sorted(path.name for path in default_run.folder.iterdir())
     assert names == ["agent.safetensors", "report.html", "result.json", "run.json"]
     page = (default_run.folder / "report.html").read_text()
     assert (
         page.count('src="data:image/svg+xml') == page.count("src=") == 4 and "<script" not in page
     )
+
+
+def test_the_default_curve_goes_from_the_untrained_agent_to_the_optimum(default_run):
+    result = default_run.result
+    steps, gaps = ([point[key] for point in result["curve"]] for key in ("steps", "gap"))
+    assert steps[:5] == [0, 4096, 8192, 12288, 16384] and steps[-1] == result["steps"]
+    assert gaps[0] is None or gaps[0] > 1
+    assert gaps[-1] == min(gap for gap in gaps if gap is not None) == 0
+
+
+def test_a_resumed_run_keeps_the_start_of_its_curve(tmp_path):
+    def steps_and_weights(folder):
+        early = training._learn(training.resume_run(folder)).early
+        return {steps: training.fingerprint(weights) for steps, weights in early.items()}
+
+    training.start_run(tmp_path, load_model("paper"), "ppo", 0, TINY)
+    unbroken = steps_and_weights(tmp_path)  # which leaves its last checkpoint behind
+    assert list(unbroken) == [0, 512] and unbroken[0] != unbroken[512]
+    assert steps_and_weights(tmp_path) == unbroken
+
+
+@pytest.mark.parametrize("reference", [145 / 24, -3.0, 0.0])
+@pytest.mark.parametrize("first", [None, 1e-11, 500.0])
+def test_a_curve_shows_no_rounding_and_keeps_every_point_in_view(reference, first):
+    costs = [first and reference + first, reference * (1 - 1e-12), reference * (1 + 1e-12)]
+    curve = [CurvePoint(1000 * k, cost, exact=True) for k, cost in enumerate(costs)]
+    figures = []
+
+    def draw(figure):
+        plots.learning_curve(figure, curve, reference, "optimum")
+        figures.append(figure)
+
+    render_plot(3, draw)
+    for axes, floor in zip(figures[0].axes, (reference, 0), strict=False):
+        drawn, (low, high) = axes.lines[1].get_ydata(), axes.get_ylim()
+        assert low < floor == np.nanmin(drawn) <= np.nanmax(drawn) < high
+        assert not axes.yaxis.get_offset_text().get_text()
+        assert max(len(label.get_text()) for label in axes.get_yticklabels()) <= 8
 
 
 @pytest.mark.parametrize(
