@@ -65,17 +65,17 @@ def run_report(
         Section("Learned beside analytic policies", note, wording.comparison_table(comparison))
     ]
     if curve:
-        how = (
-            "exactly"
-            if all(point.exact for point in curve)
-            else "by short runs, with 95% intervals"
-        )
+        text = "Checkpoints were scored after training, "
+        if all(point.exact for point in curve):
+            text += "exactly. "
+        else:
+            text += "by short runs, with 95% intervals. An unstable one shows as a very dear one. "
         first = "" if curve[0].steps else "The first is from before any training step. "
         sections.append(
             Section(
                 "Learning curve",
-                f"Checkpoints were scored {how}, after training. {first}The agent is always the "
-                "last one. The axis of steps is stretched at its start.",
+                f"{text}{first}The agent is always the last one. The axis of steps is stretched at "
+                "its start.",
                 image=plot(
                     2.8,
                     plots.learning_curve,
