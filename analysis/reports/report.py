@@ -87,7 +87,7 @@ def run_report(
         )
     sections += Report.of(model).behaviour(policy, row)
     distance = None
-    if try_optimum(model):
+    if try_optimum(model) and facet.distance is not None:
         distance = plot(2.8, plots.facet_distance, stories.distance_over_time(policy), curve)
     sections.append(
         Section(
