@@ -30,7 +30,7 @@ class StartResult:
 
     `way_back` is the total cost above that of the optimal policy from the same start, up to the
     period in which both are on the turnpike or, failing that, to the end of the transient. It is
-    None where the optimum is not known.
+    None where the optimum is not known, and an estimate unless `way_back_exact`.
     """
 
     start: str
@@ -39,6 +39,7 @@ class StartResult:
     match_up_time: float | None = None
     matched: float | None = None
     way_back: Estimate | None = None
+    way_back_exact: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         plain = asdict(self)
@@ -60,7 +61,7 @@ class FacetCheck:
         Long-run means: the loss per period, the share of periods off the facet, and the distance
         to it. The last two are None where the prices may miss the optimum by over 1%.
     exact
-        Whether those three are exact. The figures in `starts` are always estimates.
+        Whether those three are exact. In `starts`, only the way back can be.
     lower_bound, slack
         A bound on the optimum, and the most by which it may miss it. The value loss is the
         policy's excess cost, plus the slack of the prices if there is a facet. Where the gap is a

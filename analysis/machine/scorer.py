@@ -88,8 +88,8 @@ class MachineScorer(Scorer):
         starts, positions = list(starts), self.reference.starts()
         for index, start in enumerate(starts):
             with suppress(NotExact):
-                cost = back.cost(positions[start.start])
-                starts[index] = replace(start, way_back=Estimate.exactly(cost))
+                cost = Estimate.exactly(back.cost(positions[start.start]))
+                starts[index] = replace(start, way_back=cost, way_back_exact=True)
         return starts
 
     def glance(self, steps: int) -> CurvePoint | None:

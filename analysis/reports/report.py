@@ -46,10 +46,15 @@ def _where_it_loses(model: Model, row: Row, subject: str) -> Iterator[Section]:
 
 def _way_back(comparison: Comparison) -> Iterator[Section]:
     if table := wording.way_back_table(comparison):
+        starts = [start for row in comparison.rows for start in row.facet.starts]
+        how = "Estimated, with 95% intervals; a plain 0 means that no episode showed a difference."
+        if all(start.way_back_exact for start in starts):
+            how = "All are exact."
+        elif any(start.way_back_exact for start in starts):
+            how = "A figure with ± is an estimate with its 95% interval, and a plain 0 may be one."
         text = (
             "The total cost above that of the optimal policy from the same start, until both are "
-            "on the turnpike or the transient ends. A figure with ± is an estimate with its 95% "
-            "interval."
+            f"on the turnpike or the transient ends. {how}"
         )
         yield Section("The cost of the way back", text, table)
 

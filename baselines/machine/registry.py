@@ -12,15 +12,15 @@ class MachineBaselines(Baselines):
     model: MachineModel
     makers: ClassVar[Makers] = {
         "optimal": OptimalPolicy,
+        "turnpike": OptimalPolicy,
         "match-up": MachineMatchUp,
-        "turnpike": MachineMatchUp,
         "base-stock:N": BaseStock,
         "e2:N": BaseStock,
         "e1:N": AllOrNothing,
         "myopic": Myopic,
         "random": RandomAmount,
     }
-    yardsticks = "optimal", "match-up", "base-stock", "e1", "myopic"
+    yardsticks = "optimal", "turnpike", "match-up", "base-stock", "e1", "myopic"
 
     def witnesses(self, seconds: float | None = None) -> list[str]:
         demand = float(self.model.mean_work[0])

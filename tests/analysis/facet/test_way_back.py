@@ -27,7 +27,7 @@ def test_the_way_back_is_the_difference_of_relative_values():
     assert turnpike.way_back == backlog.way_back == (0, 0, 0)
     assert extra[150] == pytest.approx(1 / 12)  # 1/8, if the machine is up at a stock of 4
     assert surplus.way_back == pytest.approx([extra[150]] * 3, abs=1e-8)
-    assert surplus.as_dict()["way_back_ci95"] == surplus.way_back[1:]
+    assert surplus.as_dict()["way_back_ci95"] == surplus.way_back[1:] and surplus.way_back_exact
 
 
 @pytest.mark.parametrize(
@@ -48,5 +48,5 @@ def test_an_exact_way_back_is_the_mean_of_the_sampled_one(name, instance):
 
 def test_a_way_back_with_too_many_states_stays_an_estimate(monkeypatch):
     monkeypatch.setattr("turnpike_gym.analysis.machine.way_back._MAX_MOVES", 100)
-    surplus = tg.check_facet("myopic", "paper").starts[2].way_back
-    assert surplus.low < 2069.208 < surplus.high
+    surplus = tg.check_facet("myopic", "paper").starts[2]
+    assert surplus.way_back.low < 2069.208 < surplus.way_back.high and not surplus.way_back_exact
