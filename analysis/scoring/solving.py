@@ -91,6 +91,7 @@ class Details(Aspect):
 def _exactly(model: Model, optimum: Optimum) -> Solved:
     cost, error, bound = optimum.cost, optimum.error, proven_bound(model)
     hurried = "; the time limit cut the search for prices short" if deadline.passed() else ""
+    assumed = ", with the values taken to be convex past them" * optimum.convex
     return Solved(
         average_cost=cost,
         ci95=(cost - error, cost + error),
@@ -100,7 +101,7 @@ def _exactly(model: Model, optimum: Optimum) -> Solved:
         exact=True,
         error_bound=error,
         policy="optimal",
-        method=f"relative value iteration on {optimum.states:,} states{hurried}",
+        method=f"relative value iteration on {optimum.states:,} states{assumed}{hurried}",
         load=highest_load(model),
         details=Details.of(model).data(),
     )

@@ -87,13 +87,13 @@ def iterate_values(
     tolerance: float,
     floor: float,
     cycles: int,
-    enough: float = np.inf,
+    target: float | None = None,
 ) -> tuple[float, float, bool]:
     """Run relative value iteration in place, for at most `cycles` cycles.
 
     Returns a lower and an upper bound on the grid's optimal cost per period, and whether they are
-    within `tolerance` of each other, relative to the larger of that cost and `floor`. A lower bound
-    that is `enough` counts as that too.
+    within `tolerance` of each other, relative to the larger of that cost and `floor`. It counts as
+    that too if they lie on one side of a `target`.
     """
     periods = len(t.event_starts) - 1
     old = after[: t.rest_starts[1]]
@@ -104,7 +104,9 @@ def iterate_values(
         _sweep_back(t, after, fresh, values)
         change = fresh - old
         low, high = (end / periods for end in bracket(change, fresh))
-        if high - low <= tolerance * max(low, floor) or low >= enough:
+        if high - low <= tolerance * max(low, floor) or (
+            target is not None and not low < target <= high
+        ):
             return low, high, True
         old += _STEP * change
         old -= old.min()

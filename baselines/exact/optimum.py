@@ -31,6 +31,7 @@ from .markov import cycle_budget, iterated_law, start_law, state_law
 
 TOLERANCE = 1e-7  # relative to the optimal cost
 GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
+_ROUGH = 1e-5  # likewise, for a lower end that cannot be proven more closely
 BRACKET = 4  # tolerances, by which the optimistic cut may stay below the pessimistic one
 _ROUNDING = 1e-10  # relative to the optimal cost; every error includes it
 _given_up = ContextVar("given_up", default=False)
@@ -51,11 +52,15 @@ def cost_size(cost: float, model: Model) -> float:
 
 
 class PartOptimum(ABC):
-    """The optimum of one part of a model: its `cost` per period, from `low` to `high`."""
+    """The optimum of one part of a model: its `cost` per period, from `low` to `high`.
+
+    `convex` tells whether `low` takes the values to be convex past the cut.
+    """
 
     cost: float
     low: float
     high: float
+    convex: bool = False
 
     @property
     def error(self) -> float:
@@ -94,6 +99,7 @@ class Solution(PartOptimum):
     cost: float
     low: float
     high: float
+    convex: bool = False
 
     @cached_property
     def law(self) -> np.ndarray:
@@ -191,14 +197,14 @@ class GridSolver(Aspect):
         return solution.grid.actions[solution.table[events, cells]].astype(float)
 
 
-def _iterate(grid: Grid, after: np.ndarray, enough: float = np.inf) -> tuple[float, float]:
-    """Settle `after` in place, or prove `enough`. Returns a bracket of the grid's optimum."""
+def _iterate(grid: Grid, after: np.ndarray, target: float | None = None) -> tuple[float, float]:
+    """Bracket the grid's optimum, closely or to one side of a `target`. Changes `after`."""
     tolerance, floor = GridSolver.of(grid.model).tolerance, cost_floor(grid.model)
     budget = cycle_budget(grid)
     burst = max(1, min(budget, int(2e8 / (grid.size * len(grid.chain.events)))))
     with progress.task(f"Solving {grid.size * len(grid.chain.events):,} states") as update:
         for spent in range(0, budget + 1, burst):
-            *ends, done = iterate_values(grid.transitions, after, tolerance, floor, burst, enough)
+            *ends, done = iterate_values(grid.transitions, after, tolerance, floor, burst, target)
             update(spent, "optimum from {:.6g} to {:.6g}".format(*ends))
             if done:
                 return ends[0], ends[1]
@@ -218,20 +224,26 @@ def _solve_on(grid: Grid, previous: Solution | None) -> Solution:
     )
 
 
-def _optimistic(solution: Solution, enough: float) -> tuple[float, np.ndarray]:
-    """Return a cost that no backlog past the caps can beat, and caps that would prove `enough`.
+def _optimistic(solution: Solution, enough: float) -> tuple[Solution, np.ndarray]:
+    """Return the solution with its lower end, and caps with which that should be `enough`.
 
     A real policy's run is copied on the grid by skipping one unit of work for each that was
     dropped. The copy is never later than the original, and so costs no more.
+
+    Under heavy load it then pays to let an item run into its cap, only to be rid of its work. The
+    values are taken to be convex instead, so that a cap is worth no more than its penalty while
+    it is touched.
     """
-    model, solver = solution.grid.model, GridSolver.of(solution.grid.model)
-    grid = solution.grid.with_penalty(np.full(model.n_items, model.tables.activities["cost"].min()))
-    after = solver.first_values(grid, solution)
-    if (low := _iterate(grid, after, enough)[0]) >= enough:
-        return low, grid.caps
-    resting = solver.resting_law(grid, choose(grid.transitions, after))
-    caps = solution.grid.deeper_caps(resting, (solution.cost - enough) / BRACKET)
-    return low, caps if (caps > grid.caps).any() else caps + caps // 4 + 1
+    own, solver, cost = solution.grid, GridSolver.of(solution.grid.model), solution.cost
+    grid = own.with_penalty(np.full(len(own.caps), own.model.tables.activities["cost"].min()))
+    after, size = solver.first_values(grid, solution), cost_size(cost, own.model)
+    for target in (enough, cost - _ROUGH * size):  # a rougher proof beats an assumption
+        if (low := _iterate(grid, after, target)[0]) >= target:
+            return replace(solution, low=low), own.caps
+    touched = solution.resting.sum(axis=0) @ (own.cells >= own.caps - 1) * own.unit_penalty
+    low = cost - (solution.high - cost) - float(touched.sum())
+    more = (own.caps // 4 + 1) * (touched > GOOD_ENOUGH / 2 * size / len(touched))
+    return replace(solution, low=low, convex=True), own.caps + more
 
 
 @lru_cache(maxsize=16)
@@ -252,8 +264,8 @@ def solve_part(model: ItemModel) -> Solution:
         elif crowded:
             solution = replace(solution, low=solver.floor())
         if not crowded and (np.array_equal(caps, solution.grid.caps) or not fits(model, caps)):
-            low, wanted = _optimistic(solution, enough)
-            solution, caps = replace(solution, low=low), np.maximum(caps, wanted)
+            solution, wanted = _optimistic(solution, enough)
+            caps = np.maximum(caps, wanted)
         if np.array_equal(caps, solution.grid.caps):
             return solution
         if not fits(model, caps) and solution.error <= GOOD_ENOUGH * size:
@@ -311,6 +323,10 @@ class Optimum:
     @property
     def error(self) -> float:
         return sum(solution.error for solution in self.solutions)
+
+    @property
+    def convex(self) -> bool:
+        return any(solution.convex for solution in self.solutions)
 
     @property
     def states(self) -> int:

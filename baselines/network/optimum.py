@@ -26,16 +26,21 @@ LARGE, LARGE_TOLERANCE = 300_000, 1e-5  # a box of so many cells gets this toler
 _MAX_EFFORT = 6e11  # of all sweeps on one box
 _MAX_SWEEPS = 400_000
 _WORTH_KEEPING = 20_000  # cells, on disk
+_QUICK = 50_000  # cells, up to which the optimistic boundary is always tried
 _PATIENT, _MOST_PROOFS = 3, 12  # failed proofs, after which a rougher one will do, and none
 
 
 def settle(
-    lattice: Lattice, start: np.ndarray, tolerance: float, patience: int, enough: float = math.inf
+    lattice: Lattice,
+    start: np.ndarray,
+    tolerance: float,
+    patience: int,
+    target: float | None = None,
 ) -> tuple[np.ndarray, float, float]:
     """Iterate until the bracket of the box's optimum is narrow, or stands still for a while.
 
     Returns ``U`` on the box, and the bracket. It stays wide where some states can never be left.
-    A lower end that is `enough` also stops the iteration.
+    The iteration also stops once the bracket lies on one side of a `target`.
     """
     wide, fresh = lattice.widened(start), lattice.widened(start)
     inner, ends = wide[lattice.inner], [0.0, 0.0]
@@ -64,11 +69,28 @@ def settle(
             if high - low < 0.98 * mark[0] or low > mark[1] + allowed:
                 mark, since = (min(high - low, mark[0]), max(low, mark[1])), done
             update(done, f"optimum from {low:.6g} to {high:.6g}")
-            if high - low <= allowed or low >= enough or done > since + patience:
+            decided = target is not None and not low < target <= high
+            if high - low <= allowed or decided or done > since + patience:
                 return values, low, high
             if done > most:
                 break
     raise TooLargeError("value iteration did not settle: the load is too close to 100%")
+
+
+def _on_sides(box: Box, marginals: list[np.ndarray]) -> np.ndarray:
+    """(2, stocks) Each side's penalty, times the share of periods that are spent on it."""
+    return np.transpose([law[[0, -1]] for law in marginals]) * box.penalty * open_sides(box.model)
+
+
+def _towards_gain(box: Box, lattice: Lattice, values: np.ndarray, excess: float) -> Box:
+    """Move out the sides that the optimistic policy heads for, to gain `excess` times less."""
+    ahead = lattice.before_demand(lattice.widened(values))
+    chain = NetworkChain(box, lambda states: lattice.best(ahead, states), MAX_STATES)
+    chain.settle(bursts=50)
+    marginals = chain.marginals()
+    blame = _on_sides(box, marginals) + chain.overflow_cost() + 1e-300 * open_sides(box.model)
+    share = blame / max(blame.max(), 1e-300)
+    return box.wider(excess * share * (share > 0.05), marginals)
 
 
 class NetworkOptimum(PartOptimum):
@@ -113,21 +135,30 @@ class NetworkOptimum(PartOptimum):
         self.harm = np.maximum(overflow, [0 * batch, charged * self.box.penalty[1] * topmost])  # pyright: ignore[reportPossiblyUnbound]
 
     def prove(self, tolerance: float) -> Box:
-        """Set `low`, and return a box in which it should come within the tolerance of the cost."""
-        lattice, box = OptimisticLattice(self.box), self.box
-        allowed = BRACKET * tolerance * cost_size(self.cost, self.model) + 2 * self.unsettled
-        values, self.low, _ = settle(lattice, self.values, tolerance, 30, self.cost - allowed)
-        if self.cost - self.low <= allowed:
-            return box
-        # The sides to move are those that the optimistic policy heads for.
-        ahead = lattice.before_demand(lattice.widened(values))
-        chain = NetworkChain(box, lambda states: lattice.best(ahead, states), MAX_STATES)
-        chain.settle(1e-4 * tolerance, bursts=50)
-        marginals = chain.marginals()
-        on_side = np.transpose([law[[0, -1]] for law in marginals])
-        blame = (on_side * box.penalty + chain.overflow_cost() + 1e-300) * open_sides(self.model)
-        share = blame / max(blame.max(), 1e-300)
-        return box.wider(2 * (self.cost - self.low) / allowed * share * (share > 0.05), marginals)
+        """Set `low`, and return this box if that is close to the cost, or else a wider one.
+
+        Under heavy load, the optimistic boundary rewards pushing a queue over a side only to be rid
+        of its work, and needs a far larger box. Where work comes in single lots, the values are
+        then taken to be convex. A side is worth no more than its penalty while it is touched.
+        """
+        box, model, size = self.box, self.model, cost_size(self.cost, self.model)
+        moved = (model.joined @ model.gives).maximum(model.takes).max(axis=1).toarray().ravel()
+        touched = np.maximum(self.harm, _on_sides(box, self.marginals))
+        convex = bool((moved <= model.lots).all() and touched.sum() <= GOOD_ENOUGH / 2 * size)
+        if not (convex and box.size > _QUICK):
+            lattice = OptimisticLattice(box)
+            allowed = BRACKET * tolerance * size + 2 * self.unsettled
+            values, self.low, _ = settle(lattice, self.values, tolerance, 30, self.cost - allowed)
+            if convex and self.cost - self.low > allowed:  # a rougher proof beats an assumption
+                allowed = max(allowed, LARGE_TOLERANCE * size)
+                values, self.low, _ = settle(lattice, values, tolerance, 30, self.cost - allowed)
+            if self.cost - self.low <= allowed:
+                return box
+            if not convex:
+                values, self.low, _ = settle(lattice, values, tolerance, 12)
+                return _towards_gain(box, lattice, values, 2 * (self.cost - self.low) / allowed)
+        self.low, self.convex = self.cost - self.unsettled - float(touched.sum()), True
+        return box
 
     @property
     def states(self) -> int:
@@ -241,7 +272,7 @@ def solve_network(model: NetworkModel) -> NetworkOptimum:
             raise TooLargeError(str(kept["refusal"]))
         box = Box(model, kept["reach"])
         found = NetworkOptimum(Lattice(box), kept["values"], tolerance_on(box))
-        found.low = float(kept["low"])
+        found.low, found.convex = float(kept["low"]), bool(kept["convex"])
         return found
     try:
         found = _grow(box)
@@ -249,7 +280,14 @@ def solve_network(model: NetworkModel) -> NetworkOptimum:
         entry.write({"refusal": np.array(str(error))})
         raise
     if found.box.size > _WORTH_KEEPING:
-        entry.write({"reach": found.box.reach, "values": found.values, "low": np.array(found.low)})
+        entry.write(
+            {
+                "reach": found.box.reach,
+                "values": found.values,
+                "low": np.array(found.low),
+                "convex": np.array(found.convex),
+            }
+        )
     return found
 
 
