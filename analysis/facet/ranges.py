@@ -20,7 +20,7 @@ from ...baselines.registry import Baselines
 from ...baselines.trials import race
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
-from ..running.costs import Sample, settled, simulate
+from ..running.costs import Sample, run_once, simulate
 from ..running.evaluation import Evaluation, Gauge, contradicts, relative
 from ..running.rollouts import Estimate, begin, play
 from ..running.stability import Unstable, forgets_start, transient
@@ -61,8 +61,7 @@ class RangeReference(Reference):
     def sample(self, asked: Request, first: Sample | None = None) -> Sample:
         """Simulate the policy from an empty start, once. A `first` sample of it may be at hand."""
         if (key := (asked.policy, asked.seed, asked.periods)) not in self._samples:
-            first = first or simulate(asked.policy, asked.seed, cost_budget(asked))
-            self._samples[key] = settled(first, asked.policy, asked.seed)
+            self._samples[key] = simulate(asked.policy, asked.seed, cost_budget(asked), first)
         return self._samples[key]
 
     def baseline_sample(self, name: str, policy: Policy, seed: int, budget: Budget) -> Sample:
@@ -70,7 +69,8 @@ class RangeReference(Reference):
         if (key := (name, seed, *budget)) not in self._kept:
             entry = CacheEntry(self.model, "rival", SOURCE, key)
             if (kept := entry.read()) is None:
-                found = simulate(policy, seed, budget)
+                if (found := run_once(policy, seed, budget)).growing:
+                    raise Unstable(found.growing)
                 entry.write(kept := {"costs": found.costs, "drift": np.array(found.drift)})
             self._kept[key] = Sample(costs=kept["costs"], budget=budget, drift=float(kept["drift"]))
         return self._kept[key]

@@ -23,7 +23,7 @@ from ...baselines.exact.optimum import (
 from ...baselines.policy import Policy
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
-from ..running.costs import CostMeter, Sample, settled, simulate
+from ..running.costs import CostMeter, Sample, run_once, simulate
 from ..running.evaluation import Evaluation, Gauge, contradicts
 from ..running.losses import sampled_visits, whole_unit_regret, worst_states
 from ..running.rollouts import Estimate, Stretch, begin, play, whole_cycles
@@ -112,7 +112,7 @@ def _transient(model: Model, seed: int, episodes: int) -> int:
 
 @lru_cache(maxsize=8)
 def _optimal_costs(model: Model, seed: int, budget: Budget) -> np.ndarray:
-    return simulate(OptimalPolicy(model), seed, budget).costs
+    return run_once(OptimalPolicy(model), seed, budget).costs
 
 
 def _regret(optimum: Optimum, sample: Sample) -> Estimate:
@@ -144,16 +144,14 @@ class TurnpikeReference(Reference):
 
     def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
         policy, model, optimum, tallies = asked.policy, self.model, self.optimum, []
-        budget = budget_for(policy, asked.periods)
+        budget, first = budget_for(policy, asked.periods), None
         if asked.limits and not (start := turnpike_start(model)).any():
             meter = CostMeter(model, budget)
             warm_up = _transient(model, asked.seed, budget.episodes)
             longer = budget._replace(warm_up=max(budget.warm_up, warm_up))
             tallies = self.measure(asked, {"turnpike": start}, longer, meter)
-            sample = meter.sample()
-        else:
-            sample = simulate(policy, asked.seed, budget)
-        sample, control = settled(sample, policy, asked.seed), None
+            first = meter.sample()
+        sample, control = simulate(policy, asked.seed, budget, first), None
         method = f"simulated for {sample.budget.counted:,} periods, as {why}"
         if not isinstance(policy, OptimalPolicy):
             control = _optimal_costs(model, asked.seed, sample.budget) - optimum.cost

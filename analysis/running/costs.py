@@ -30,6 +30,7 @@ class Sample:
     work: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     fractional: bool = False  # whether any work was
     drift: float = 0.0  # between the costs of the episodes' halves, if that is more than chance
+    growing: str | None = None  # says so if a position kept growing
 
     def cost(self, control: np.ndarray | None = None, doubt: float = 0.0) -> Estimate:
         """Estimate the cost, with less noise if a control variate is given.
@@ -83,9 +84,6 @@ class CostMeter:
         self._work.append(stretch.work[kept])
 
     def sample(self) -> Sample:
-        """Raises `Unstable` if positions kept growing."""
-        if trouble := growth(self._model, self._middle, self._end, self._last):
-            raise Unstable(trouble)
         costs, change = self._costs[0], Estimate.of(self._costs[1])
         drifts = abs(change.mean) > _DRIFT * change.half + 1e-9 * np.abs(costs).mean()
         return Sample(
@@ -95,32 +93,33 @@ class CostMeter:
             work=np.concatenate(self._work),
             fractional=self._fractional,
             drift=abs(change.mean) if drifts else 0.0,
+            growing=growth(self._model, self._middle, self._end, self._last),
         )
 
 
-def simulate(
-    policy: Policy, seed: int, budget: Budget, position: np.ndarray | None = None
-) -> Sample:
-    """Run a policy for its cost alone, from an empty start or another."""
-    meter, rows = CostMeter(policy.model, budget), None if position is None else position[None]
+def run_once(policy: Policy, seed: int, budget: Budget) -> Sample:
+    """Run a policy from an empty start, for its cost alone."""
+    meter = CostMeter(policy.model, budget)
     with progress.task("Simulating", budget.periods) as update:
-        for stretch in play(
-            policy, begin(policy.model, seed, budget.episodes, rows), budget.periods
-        ):
+        for stretch in play(policy, begin(policy.model, seed, budget.episodes), budget.periods):
             meter.add(stretch)
             update(stretch.first)
     return meter.sample()
 
 
-def settled(sample: Sample, policy: Policy, seed: int) -> Sample:
-    """Simulate again, in fewer and longer episodes, while the cost still moves within them.
+def simulate(policy: Policy, seed: int, budget: Budget, first: Sample | None = None) -> Sample:
+    """Run a policy, and again in fewer and longer episodes while its cost or a position moves on.
 
     The usual warm-up suits a good policy. A poor one may take far longer to forget its start.
+    The `first` run may be at hand. Raises `Unstable` if a position is still growing in the last.
     """
+    sample = first or run_once(policy, seed, budget)
     for _ in range(_MOST_LONGER):
         episodes, warm_up, length = sample.budget
-        if not sample.drift or (episodes < 8 * _LONGER and (policy.effort < 1 or policy.pace)):
-            break
-        longer = Budget(max(8, episodes // _LONGER), warm_up + length, _LONGER * length)
-        sample = simulate(policy, seed, longer)
+        affordable = episodes >= 8 * _LONGER or not (policy.effort < 1 or policy.pace)
+        if affordable and (sample.drift or sample.growing):
+            longer = Budget(max(8, episodes // _LONGER), warm_up + length, _LONGER * length)
+            sample = run_once(policy, seed, longer)
+    if sample.growing:
+        raise Unstable(sample.growing)
     return sample

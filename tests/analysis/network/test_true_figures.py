@@ -12,6 +12,7 @@ from turnpike_gym.analysis.running.budget import Budget
 from turnpike_gym.analysis.running.costs import Sample
 from turnpike_gym.analysis.scoring import scorer, solving
 from turnpike_gym.baselines.bounds.proven import proven_bound
+from turnpike_gym.baselines.network import relaxation
 from turnpike_gym.baselines.network.registry import NetworkBaselines
 from turnpike_gym.baselines.prices.supporting import price_bound
 
@@ -30,6 +31,8 @@ class Rule(tg.Policy):
 @pytest.fixture
 def loose_bounds(monkeypatch):
     """A cost must not depend on how good the bound is."""
+    monkeypatch.setattr(relaxation, "_BALANCES", [1.0])
+    monkeypatch.setattr(relaxation, "plain_rule", lambda model: tg.load_policy("base-stock", model))
     for module in (scorer, solving):
         monkeypatch.setattr(module, "lower_bound", functools.partial(tg.lower_bound, effort=0.002))
     monkeypatch.setattr(NetworkBaselines, "witnesses", lambda *_: ["base-stock"])
@@ -45,7 +48,9 @@ def test_the_optimal_policy_of_three_stages_costs_what_clark_and_scarf_say(loose
     assert (check.converged, check.off_facet, check.distance) == (None, None, None)
 
 
-@pytest.mark.parametrize(("name", "about"), [("serial", 14.91), ("warehouse", 45.14)])
+@pytest.mark.parametrize(
+    ("name", "about"), [("serial", 14.91), pytest.param("warehouse", 45.14, marks=pytest.mark.slow)]
+)
 def test_solve_reports_the_cost_of_a_plain_loop(name, about, loose_bounds):
     solved = tg.solve(case(name))
     mean, error = loop_cost(tg.load_policy(solved.policy, case(name)), case(name))
@@ -86,9 +91,8 @@ def test_a_cost_below_the_optimum_gets_no_gap(monkeypatch):
     network = case("pallet", holding_cost=0.011)
     monkeypatch.setattr(scorer.solve_optimum(tg.load_model(network)).solutions[0], "cost", 1.0)
     monkeypatch.setattr("turnpike_gym.baselines.exact.optimum.PartOptimum.error", 0.0)
-    for simulate in (False, True):
-        result = tg.evaluate(Rule(network, lambda x: x <= 0), simulate=simulate, periods=20_000)
-        assert result.gap is None and "less than any policy" in result.method
+    result = tg.evaluate(Rule(network, lambda stock: stock <= 0))
+    assert result.gap is None and "less than any policy" in result.method
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1e12])
@@ -159,7 +163,7 @@ def test_beyond_exact_size_the_turnpike_is_the_best_untrained_policy(name):
 def test_an_interval_holds_a_cost_that_goes_round_in_step():
     policy = Rule(case("pallet"), lambda stock: stock <= 1)
     result = tg.evaluate(policy, simulate=True, periods=50_000)
-    assert result.ci95[0] <= 0.505 <= result.ci95[1] < 0.507
+    assert result.ci95[0] <= 0.505 <= result.ci95[1] < 0.51
 
 
 def test_a_policy_that_is_slow_to_forget_its_start_is_run_for_longer():

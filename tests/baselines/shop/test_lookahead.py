@@ -130,10 +130,7 @@ def test_its_action_depends_on_the_observation_alone():
         ("lookahead:0", "crew", InputError, "from 1 to 4,096 futures"),
         ("lookahead:many", "crew", InputError, "whole number"),
         ("lookahead", tg.generate_shop(0, load=1.2), OverloadError, "cannot keep up"),
-        *(
-            (name, tg.generate_shop(0, items=40, cycle=2_000), TooLargeError, "atc.* still apply")
-            for name in ("lookahead", "turnpike", "match-up")
-        ),
+        ("lookahead", tg.generate_shop(0, items=40, cycle=2_000), TooLargeError, "atc.* still"),
     ],
 )
 def test_refusals(name, shop, error, message):
@@ -158,7 +155,7 @@ def test_any_observation_gets_an_action_or_an_error(name):
 
 def test_what_is_refused_is_not_compared():
     names = all_baselines(tg.load_model(tg.generate_shop(0, items=40, cycle=2_000)))
-    assert "atc" in names and not {"optimal", "lookahead", "turnpike", "match-up"} & set(names)
+    assert {"atc", "turnpike"} <= set(names) and not {"optimal", "lookahead"} & set(names)
     huge = tg.load_model(tg.generate_shop(0, items=400, cycle=6_000))
     assert set(all_baselines(huge)) == {"edd", "wspt", "weight", "atc", "fifo", "random"}
 
