@@ -14,7 +14,7 @@ from printing import print_table
 import turnpike_gym as tg
 from turnpike_gym.analysis.reports.wording import number, percent
 from turnpike_gym.analysis.running.budget import plan_budget
-from turnpike_gym.analysis.running.costs import simulate
+from turnpike_gym.analysis.running.costs import run_once
 from turnpike_gym.analysis.running.rollouts import Estimate
 from turnpike_gym.analysis.suites.showing import summary_table
 from turnpike_gym.baselines.shop.rules import RULES
@@ -31,7 +31,7 @@ def rules() -> None:
     for name, shop in tg.load_suite("large").tests.items():
         budget = plan_budget(model := tg.load_model(shop), PERIODS)
         costs = {
-            policy: simulate(tg.load_policy(policy, model), 0, budget).costs
+            policy: run_once(tg.load_policy(policy, model), 0, budget).costs
             for policy in ("pretrained", *RULES)
         }
         rule = min(RULES, key=lambda policy: costs[policy].mean())
