@@ -221,7 +221,8 @@ def check_facet(
 
     It has if, from each start and with 95% confidence, at most `max_off_facet` of the periods are
     further than `distance` from the facet, and the mean value loss is at most `max_loss` of the
-    optimal cost. The other arguments are those of `evaluate`.
+    optimal cost. Where no prices support the optimum, the loss alone decides. The other arguments
+    are those of `evaluate`.
     """
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = validate(Thresholds, given, "thresholds")

@@ -28,10 +28,13 @@ class Load(Aspect, ABC):
     def settling_time(self, backlog: np.ndarray | float) -> float:
         """Estimate the periods that a good policy needs to forget a start with this `backlog`."""
 
+    def outcome_chances(self) -> np.ndarray:
+        """List the long-run chances of the outcomes that bring work or capacity."""
+        return np.zeros(0)
+
+    @abstractmethod
     def charges(self) -> np.ndarray:
-        """List the sizes of all costs and revenues of one unit."""
-        model = self.model
-        return np.concatenate([model.weight, model.holding_cost, model.tables.activities["cost"]])
+        """List all costs and revenues of one unit."""
 
 
 class ItemLoad(Load):
@@ -59,6 +62,10 @@ class ItemLoad(Load):
                     f"{name} cannot keep up with demand: its load is {load} ({asked:.4g} units of "
                     f"work a {unit} against a mean capacity of {given:.4g}), and must be below 100%"
                 )
+
+    def charges(self) -> np.ndarray:
+        model = self.model
+        return np.concatenate([model.weight, model.holding_cost, model.tables.activities["cost"]])
 
     def supply_variance(self, machine: int) -> float:
         """Return the long-run variance, per cycle, of a machine's time up."""

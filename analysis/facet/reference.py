@@ -4,6 +4,7 @@ A policy is held against the optimum where that is known (`turnpike`), and elsew
 that holds it (`ranges`), whose lower end may come with prices (`hindsight`).
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -88,9 +89,11 @@ class Reference(ABC):
         needed = 3 * dearest / (2 * limits.max_loss * optimum)
         if self.budget(asked).counted >= needed or type(asked.policy) is OptimalPolicy:
             return None
+        step = 10 ** math.floor(math.log10(needed))
+        enough = math.ceil(1.02 * needed / step) * step
         return (
             "no loss past the limit was seen, but one could hide in rare states, as a unit can "
-            f"cost {dearest:.4g}; it takes about {float(f'{needed:.1g}'):,.0f} periods to tell"
+            f"cost {dearest:.4g}; it takes about {enough:,.0f} periods to tell"
         )
 
     def measure(

@@ -69,7 +69,7 @@ class MachineScorer(Scorer):
         if not chains:
             return check
         check = replace(check, starts=self._with_exact_way_back(chains[0], check.starts))
-        if not (figures := exact_loss(chains[0], limits.distance)):
+        if check.off_facet is None or not (figures := exact_loss(chains[0], limits.distance)):
             return check
         loss, off, distance = (round(figure, 10) for figure in figures)
         return replace(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...baselines.load import Load, unit_charges
 from ...baselines.policy import Policy
 from ...envs.model import Model
 from ...support import progress
@@ -15,6 +16,7 @@ from .rollouts import Estimate, Stretch, begin, play
 from .stability import Unstable, growth
 
 _STATES_KEPT = 2_000_000  # values in the sample of visited states
+_SEEN = 10  # times that an outcome is expected in a sample, for its spread to speak of it
 _DRIFT = 1.6  # half-widths, by which the halves of the episodes differ if they are too short
 _LONGER, _MOST_LONGER = 4, 2  # how much longer they are then made, and how often
 
@@ -30,6 +32,7 @@ class Sample:
     work: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     fractional: bool = False  # whether any work was
     drift: float = 0.0  # between the costs of the episodes' halves, if that is more than chance
+    unseen: float = 0.0  # what outcomes may cost that are too rare for the sample
     growing: str | None = None  # says so if a position kept growing
 
     def cost(self, control: np.ndarray | None = None, doubt: float = 0.0) -> Estimate:
@@ -51,7 +54,15 @@ class Sample:
             share = np.divide(joint, spread, out=np.ones(len(x)), where=varies).clip(0, 1)
             costs = costs - share * control
         found = Estimate.of(costs)
-        return found.widened(float(np.hypot(found.half, share.mean() * doubt)) + self.drift)
+        return found.widened(
+            float(np.hypot(found.half, share.mean() * doubt)) + self.drift + self.unseen
+        )
+
+
+def unseen_cost(model: Model, budget: Budget) -> float:
+    """Return what outcomes that a sample may well lack cost, if each incurs the largest charge."""
+    chances = Load.of(model).outcome_chances()
+    return float(chances[chances * budget.counted < _SEEN].sum() * unit_charges(model)[-1])
 
 
 class CostMeter:
@@ -93,6 +104,7 @@ class CostMeter:
             work=np.concatenate(self._work),
             fractional=self._fractional,
             drift=abs(change.mean) if drifts else 0.0,
+            unseen=unseen_cost(self._model, self._budget),
             growing=growth(self._model, self._middle, self._end, self._last),
         )
 

@@ -125,8 +125,13 @@ class NetworkLoad(Load):
     def check(self) -> None:
         _check(self.model)
 
+    def outcome_chances(self) -> np.ndarray:
+        model = self.model
+        return model.outcome_shares[model.brings.sum(axis=0) + model.adds.sum(axis=0) > 0]
+
     def charges(self) -> np.ndarray:
-        return np.append(super().charges(), self.model.lost_cost)
+        model = self.model
+        return np.concatenate([model.weight, model.holding_cost, model.lost_cost, model.cost])
 
     def highest(self) -> float:
         """Only demand that waits counts, since sales may be lost."""

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from users import MACHINE, SHOP, plain_loop
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.running.budget import budget_for
-from turnpike_gym.analysis.scoring.scorer import scoring
+from turnpike_gym.analysis.running.budget import plan_budget
 from turnpike_gym.envs.simulator import stream_seeds
 
 
@@ -86,31 +85,22 @@ def test_evaluate_agrees_with_a_plain_loop(names, table, shop):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("turnpike_gym.analysis.scoring.scorer.fails_to_recover", lambda *_: None)
         policy = tg.load_policy(Automaton(names, table, shop), make())
-        with scoring(policy, periods=8_000, simulate=True) as scorer:
-            result, budget = scorer.evaluation, budget_for(scorer.asked.policy, 8_000)
+        result = tg.evaluate(policy, periods=8_000, simulate=True)
 
-    # On the same events the two agree to rounding, once the pairing with the optimum is undone.
-    optimal, differences = tg.load_policy("optimal", policy.model), []
-    for seed in stream_seeds("evaluation", 0, budget.episodes).tolist():
-        run = {"seed": seed, "periods": budget.length, "warm_up": budget.warm_up}
-        own = plain_loop(Automaton(names, table, shop), make(), **run)
-        differences.append(own - beside(optimal, make().unwrapped, **run))
-    if not result.stable:
-        assert np.mean(differences) > 10 * result.reference
-    elif "sticky" in names:  # its coin is not the same one
-        spread = np.std(differences, ddof=1) * (2 / len(differences)) ** 0.5
-        assert result.average_cost == pytest.approx(
-            result.reference + np.mean(differences), abs=5 * spread
+    def loop(budget):
+        weights = budget.weights(policy.model.cycle)[budget.warm_up :]
+        run = {"periods": budget.length, "warm_up": budget.warm_up, "weights": weights}
+        seeds = stream_seeds("evaluation", 0, budget.episodes).tolist()
+        return np.array(
+            [plain_loop(Automaton(names, table, shop), make(), x, **run) for x in seeds]
         )
-    else:
-        assert result.average_cost == pytest.approx(result.reference + np.mean(differences))
 
-
-KNOWN = {}
-
-
-def beside(optimal, env, **run):
-    key = (optimal.model, *run.values())
-    if key not in KNOWN:
-        KNOWN[key] = plain_loop(lambda o: optimal.predict(o)[0], env, **run)
-    return KNOWN[key]
+    if not result.stable:
+        assert loop(plan_budget(policy.model, 8_000)).mean() > 10 * result.reference
+        return
+    costs = loop(result.sample.budget)
+    if "sticky" not in names:  # its coin is not the same one
+        np.testing.assert_allclose(result.sample.costs, costs)
+    # The control variate takes off luck, and no more than the loop's own error.
+    error = costs.std(ddof=1) * (2 / len(costs)) ** 0.5
+    assert result.average_cost == pytest.approx(costs.mean(), abs=5 * error)

@@ -20,14 +20,14 @@ def tenths(env=None):
     return gym.wrappers.TransformObservation(env, lambda o: o / 10, env.observation_space)
 
 
-def plain_loop(policy, env, seed, periods, warm_up=0):
+def plain_loop(policy, env, seed, periods, warm_up=0, weights=None):
     """Return the mean cost of one episode, read from `info`, with no code of the package."""
     observation, _ = env.reset(seed=seed)
     costs = []
     for _ in range(warm_up + periods):
         observation, *_, info = env.step(policy(observation))
         costs.append(sum(value for name, value in info.items() if name.endswith("_cost")))
-    return float(np.mean(costs[warm_up:]))
+    return float(np.average(costs[warm_up:], weights=weights))
 
 
 def holds(result, value):

@@ -144,8 +144,10 @@ def test_a_rare_mistake_that_is_dear_is_not_overlooked():
             outside = rng.random(len(states)) < 0.999
             return np.column_stack([(2 - states[:, 0]).clip(0), ~outside, outside])
 
-    check = tg.check_facet(Outsourcing(tg.load_model(case("rare-spill"))), periods=50_000)
-    assert check.converged is None and "20,000,000 periods" in check.note
+    policy = Outsourcing(tg.load_model(case("rare-spill")))
+    check, result = (score(policy, periods=50_000) for score in (tg.check_facet, tg.evaluate))
+    assert check.converged is None and "30,000,000 periods" in check.note
+    assert result.ci95[0] < 1.25 + 0.999 * 1e5 / (1e6 + 1) < result.ci95[1]
 
 
 def test_the_saving_from_fractions_is_a_share_of_the_optimum(turnpike, tmp_path):
