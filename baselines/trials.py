@@ -57,7 +57,8 @@ def _beats(challenger: Policy, holder: Policy, run: Callable, hurried: bool) -> 
     clear = abs(found.mean()) >= _CLEAR * found.std(ddof=1) / _FEW**0.5
     if not (clear or hurried or min(challenger.effort, holder.effort) < 1):
         found = excess(max(_FEW, round(_PERIODS * min(1, 48 / model.n_items) / length)), length)
-    return bool(found.mean() < 0)
+    # Of two slow policies that cannot be told apart, the quicker one is kept.
+    return bool(found.mean() < 0 and (clear or not challenger.effort < holder.effort < 1))
 
 
 def race(

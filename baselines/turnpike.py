@@ -19,7 +19,8 @@ def best_untrained(model: Model) -> str:
     entry = CacheEntry(model, "rule", "turnpike")
     if kept := entry.read():
         return str(kept["name"])
-    names = Baselines.of(model).witnesses()
+    own = Baselines.of(model)
+    names = [name for name in own.witnesses() if name.partition(":")[0] in own.yardsticks]
     name, _ = race({name: partial(make_baseline, name, model) for name in names})
     if not deadline.passed():
         entry.write({"name": np.array(name)})

@@ -89,15 +89,17 @@ class Audit:
             self._require("call", False, f"{what} raised {error!r} in {place.name}")
         return None
 
-    def loop(self, what: str, measured: Measured, cost: Cost) -> None:
-        """Hold what the environment charges against a policy's independent, exact cost."""
+    def agrees(self, measured: Measured, cost: Cost) -> bool:
+        """Tell whether what the environment charges fits a policy's independent, exact cost."""
         # The sample understates its own error where it has missed a rare and dear event.
         error = max(measured.standard_error, cost.deviation / measured.periods**0.5)
-        holds = abs(measured.mean - cost.mean) <= 2 * FAR * error + measured.bias + self._slack(
-            cost
-        )
-        message = f"{what} costs {cost.mean:.8g}; the loop gives {measured.mean:.8g} ± {error:.2g}"
-        self._require("loop", holds, message)
+        return abs(measured.mean - cost.mean) <= 2 * FAR * error + measured.bias + self._slack(cost)
+
+    def loop(self, what: str, measured: Measured, cost: Cost) -> None:
+        """Require that a loop `agrees`."""
+        found = f"{measured.mean:.8g} ± {measured.standard_error:.2g}"
+        message = f"{what} costs {cost.mean:.8g}; the loop gives {found}"
+        self._require("loop", self.agrees(measured, cost), message)
 
     def bound(self, what: str, value: float, ceiling: Cost) -> None:
         """Hold a lower bound below the cost of a known policy, and above the plain bound of 0."""

@@ -66,8 +66,13 @@ class SmallTrial:
 
     def _loop(self, what: str, act: Any, cost: Cost, continuous: bool = False) -> None:
         env_id = f"Turnpike/{self.dynamics.env_name}{'Continuous' * continuous}-v0"
-        given = env_id, self.fields, act, _SHORT_LOOP, self.seed
-        if measured := self.audit.call(f"the loop of {what}", measure, *given):
+        # A policy that falls into a trap only now and then needs long episodes to show its cost.
+        for periods in (_SHORT_LOOP, 50 * _SHORT_LOOP):
+            given = env_id, self.fields, act, periods, self.seed
+            measured = self.audit.call(f"the loop of {what}", measure, *given)
+            if not measured or self.audit.agrees(measured, cost):
+                break
+        if measured:
             self.audit.loop(what, measured, cost)
 
     def _evaluate(self, what: str, policy: Any, cost: Cost, **options: Any) -> None:

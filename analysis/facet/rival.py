@@ -53,6 +53,9 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         first, *others = Baselines.of(model).witnesses(seconds)
         entrants = {name: partial(make, name) for name in (first, *trained, *others)}
         return race(entrants, seconds - (time.monotonic() - began))
-    name, policy = race({name: partial(make, name) for name in (best_untrained(model), *trained)})
+    own = Baselines.of(model)
+    others = [name for name in own.witnesses() if name.partition(":")[0] not in own.yardsticks]
+    names = best_untrained(model), *trained, *others
+    name, policy = race({name: partial(make, name) for name in names})
     entry.write({"name": np.array(name)})
     return name, policy

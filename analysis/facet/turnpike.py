@@ -20,12 +20,14 @@ from ...baselines.exact.optimum import (
     cost_size,
     solve_optimum,
 )
+from ...baselines.load import unit_charges
 from ...baselines.policy import Policy
 from ...envs.model import Model
 from ..running.budget import Budget, budget_for
-from ..running.costs import CostMeter, Sample, run_once, simulate
+from ..running.costs import CostMeter, run_once, simulate
 from ..running.evaluation import Evaluation, Gauge, contradicts
 from ..running.losses import sampled_visits, whole_unit_regret, worst_states
+from ..running.regrets import by_regret, rare_regret
 from ..running.rollouts import Estimate, Stretch, begin, play, whole_cycles
 from ..running.stability import transient
 from .reference import Reference, Request
@@ -115,13 +117,6 @@ def _optimal_costs(model: Model, seed: int, budget: Budget) -> np.ndarray:
     return run_once(OptimalPolicy(model), seed, budget).costs
 
 
-def _regret(optimum: Optimum, sample: Sample) -> Estimate:
-    """Estimate the mean regret, by batch means. It shows a risk as soon as that is taken."""
-    regret = whole_unit_regret(optimum, sample.states, sample.work)
-    found = Estimate.of(np.array([x.mean() for x in np.array_split(regret, min(len(regret), 16))]))
-    return found.widened(found.half + optimum.error)
-
-
 def _excess(tally: Tally) -> Estimate:
     """Return the cost above the optimum. The larger of the two estimates counts.
 
@@ -152,20 +147,25 @@ class TurnpikeReference(Reference):
             tallies = self.measure(asked, {"turnpike": start}, longer, meter)
             first = meter.sample()
         sample, control = simulate(policy, asked.seed, budget, first), None
-        method = f"simulated for {sample.budget.counted:,} periods, as {why}"
+        method = simulated = f"simulated for {sample.budget.counted:,} periods, as {why}"
         if not isinstance(policy, OptimalPolicy):
             control = _optimal_costs(model, asked.seed, sample.budget) - optimum.cost
-            method += "; paired with the optimal policy on the same events"
         cost = sample.cost(control, optimum.error)
-        # Fractional work may beat the optimum, but never the bound.
+        # Fractional work may beat the optimum, but never the bound. Luck may spare a rare charge.
         least = proven_bound(model) if sample.fractional and cost.high < optimum.cost else None
-        if contradicts(cost, optimum.cost - optimum.error if least is None else least):
+        spared = 3 * unit_charges(model)[-1] / sample.budget.counted
+        if contradicts(cost, (optimum.cost - optimum.error if least is None else least) - spared):
             return self.gauge.contradicted(cost, method, sample=sample), tallies
-        if (shown := _regret(optimum, sample).less(-optimum.cost)).low > cost.high:
-            cost = shown
-            method += "; the sample lacks rare costs, so each decision is charged its expected cost"
+        statistics = policy.summary()
+        if control is not None:
+            shown, covered = by_regret(optimum, sample)
+            if covered or shown.low > cost.high:
+                cost, method = shown, f"{simulated}; with the optimal values as a control variate"
+            else:
+                method = f"{simulated}; paired with the optimal policy on the same events"
+            cost = cost.widened(cost.half + rare_regret(optimum, policy, sample.budget.counted))
         losses = worst_states(optimum, sampled_visits(model, sample.states, sample.work))
-        details = {"losses": losses, "statistics": policy.summary(), "sample": sample}
+        details = {"losses": losses, "statistics": statistics, "sample": sample}
         return self.gauge.evaluation(cost, cost.less(optimum.cost), method, **details), tallies
 
     def budget(self, asked: Request) -> Budget:

@@ -30,6 +30,8 @@ class Sample:
     # Some of the states visited after the warm-up, (visits, fields), and the work done in them.
     states: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     work: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    # (visits, 2) The episode of each, and its period's share in that episode's mean.
+    places: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     fractional: bool = False  # whether any work was
     drift: float = 0.0  # between the costs of the episodes' halves, if that is more than chance
     unseen: float = 0.0  # what outcomes may cost that are too rare for the sample
@@ -80,6 +82,7 @@ class CostMeter:
         self._share = _STATES_KEPT / (budget.episodes * budget.length * model.n_fields)
         self._states: list[np.ndarray] = []
         self._work: list[np.ndarray] = []
+        self._places: list[np.ndarray] = []
 
     def add(self, stretch: Stretch, lanes: slice = slice(None)) -> None:
         """Add some periods of the episodes in `lanes`."""
@@ -93,6 +96,10 @@ class CostMeter:
         kept = (self._rng.random(stretch.cost.shape) < self._share) & counted[:, None]
         self._states.append(stretch.states[kept])
         self._work.append(stretch.work[kept])
+        period, lane = np.nonzero(kept)
+        self._places.append(
+            np.column_stack([lane + (lanes.start or 0), self._weights[0, now[period]]])
+        )
 
     def sample(self) -> Sample:
         costs, change = self._costs[0], Estimate.of(self._costs[1])
@@ -102,6 +109,7 @@ class CostMeter:
             budget=self._budget,
             states=np.concatenate(self._states),
             work=np.concatenate(self._work),
+            places=np.concatenate(self._places),
             fractional=self._fractional,
             drift=abs(change.mean) if drifts else 0.0,
             unseen=unseen_cost(self._model, self._budget),

@@ -75,7 +75,7 @@ def whole_unit_regret(optimum: Optimum, states: np.ndarray, work: np.ndarray) ->
     regret = np.zeros(len(states))
     for part, solution in zip(optimum.model.parts, optimum.solutions, strict=True):
         own, done = states[:, part.fields], work[:, part.work]
-        rows = np.flatnonzero(solution.departs(own, done))
+        rows = np.flatnonzero(solution.covers(own, done) & (done != solution.work(own)).any(axis=1))
         if len(rows):
             regret[rows] += solution.regret(own[rows], done[rows])
     return regret

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...baselines.bounds.estimate import lower_bound
-from ...baselines.bounds.proven import prices_support
+from ...baselines.bounds.proven import fractions_may_pay
 from ...baselines.exact.markov import Chain
 from ...baselines.exact.optimum import (
     OptimalPolicy,
@@ -180,7 +180,7 @@ class Scorer(Aspect):
         try:
             found = self.reference.estimate(self.asked, why=str(self._outcome))
             sample, solved = found[0].sample, self.gauge.kind == "optimum"
-            if solved and sample and sample.fractional and not prices_support(self.model):
+            if solved and sample and sample.fractional and fractions_may_pay(self.model):
                 self.reference = FractionalReference(self.model)
                 self.reference.sample(self.asked, sample)
                 return self.reference.estimate(self.asked, why="")
@@ -219,7 +219,7 @@ class Scorer(Aspect):
         chains = self._chains()
         shared = not chains and not next(iter(self.reference.starts().values())).any()
         # Where fractions may pay, the run shows what the policy has to be held against.
-        if not chains and not shared and not prices_support(self.model):
+        if not chains and not shared and fractions_may_pay(self.model):
             shared = self._estimate[0].reference_kind != "optimum"
         done = self._estimate[1] if shared else []
         asked, policy = self.asked, self.asked.policy

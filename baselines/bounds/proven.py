@@ -11,6 +11,7 @@ from .estimate import by_cuts
 from .relaxation import Relaxation
 
 SUPPORTED = 0.01  # of the optimum. Prices that miss it by more have no facet worth the name.
+_SAVING = 2.5e-3  # of the optimum, and half of the loss that a check allows by default
 _TIGHT = 1e-3  # no other bound is tried where the prices come this close
 
 
@@ -22,6 +23,14 @@ def price_slack(model: Model) -> float:
 def prices_support(model: Model) -> bool:
     """Tell whether the prices come close enough to the optimum to define its facet."""
     return price_slack(model) <= SUPPORTED * cost_size(solve_optimum(model).cost, model)
+
+
+def fractions_may_pay(model: Model) -> bool:
+    """Tell whether fractional work may beat the optimum by enough to matter to a gap."""
+    cost = solve_optimum(model).cost
+    return not prices_support(model) or cost - proven_bound(model) > _SAVING * cost_size(
+        cost, model
+    )
 
 
 @deadline.remembered(16)

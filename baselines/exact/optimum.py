@@ -84,8 +84,12 @@ class PartOptimum(ABC):
         return self.regret(states, work)
 
     @abstractmethod
-    def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
-        """Mark the decisions in whole units, in states that were solved, that are not `work`'s."""
+    def covers(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+        """Mark the decisions in whole units whose `regret` the cut leaves untouched."""
+
+    @abstractmethod
+    def visits(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the states that the optimal policy visits, and their chances."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,10 +140,14 @@ class Solution(PartOptimum):
 
         return np.maximum(value(work) - value(self.work(states)), 0)
 
-    def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+    def visits(self) -> tuple[np.ndarray, np.ndarray]:
+        events, cells = np.nonzero(self.law > 1e-14)
+        return self.grid.states(events, cells), self.law[events, cells]
+
+    def covers(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
         depth = self.grid.depth(states)
         known = (depth % 1 == 0) & (work % 1 == 0) & (depth >= work) & (depth <= self.grid.caps)
-        return known.all(axis=1) & (work != np.minimum(self.work(states), depth)).any(axis=1)
+        return known.all(axis=1)
 
 
 class GridSolver(Aspect):

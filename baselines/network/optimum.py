@@ -198,13 +198,17 @@ class NetworkOptimum(PartOptimum):
         loss -= self.lattice.value_of(self.ahead, nearest, self.work(nearest))
         return np.where(far | (work != self.work(nearest)).any(axis=1), loss, 0.0)
 
-    def departs(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
+    def visits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.chain.visits()[::2]
+
+    def covers(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
         """Near the top of the box, a regret would mostly be the penalty."""
         box, s = self.box, self.model.n_stocks
         levels = self.model.before_demand(states, work)[:, :s] / box.lot[:s]
         known = box.holds(states[:, self.model.position]) & (work % 1 == 0).all(axis=1)
-        known &= ((levels <= 0.75 * box.high[:s]) & (levels >= 0.75 * box.low[:s])).all(axis=1)
-        return known & (work != self.work(states)).any(axis=1)
+        return known & ((levels <= 0.75 * box.high[:s]) & (levels >= 0.75 * box.low[:s])).all(
+            axis=1
+        )
 
     def carried_to(self, box: Box) -> np.ndarray:
         """Return the values, continued to a wider box."""

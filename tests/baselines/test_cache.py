@@ -126,13 +126,13 @@ def test_an_edited_rival_is_chosen_again(folder, monkeypatch):
 
     def beats(challenger, holder, costs, hurried):
         duels.append(challenger)
-        return len(duels) % 3 == 1
+        return len(duels) % 2 == 1
 
     monkeypatch.setattr(trials, "_beats", beats)
     assert [choose(MODEL) for _ in range(2)] == ["edd", "edd"]
-    assert len(duels) == 3
+    assert len(duels) == 2
     (file,) = folder.glob("*-rule-*")
     file.write_bytes(
         file.read_bytes().replace("edd".encode("utf-32-le"), "atc".encode("utf-32-le"))
     )
-    assert choose(MODEL) == "edd" and len(duels) == 6
+    assert choose(MODEL) == "edd" and len(duels) == 4

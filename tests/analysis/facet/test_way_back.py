@@ -42,7 +42,9 @@ def test_an_exact_way_back_is_the_mean_of_the_sampled_one(name, instance):
         budget = scorer.reference.budget(scorer.asked)._replace(episodes=1_500, length=1)
         tallies = scorer.reference.measure(scorer.asked, scorer.reference.starts(), budget)
     assert all(figure.low == figure.high for figure in exact) and exact[2].mean > 1
-    for figure, (mean, _, high) in zip(exact, (t.result().way_back for t in tallies), strict=True):
+    for figure, (mean, _, high) in zip(
+        exact, (t.result(t.total).way_back for t in tallies), strict=True
+    ):
         assert figure.mean == pytest.approx(mean, abs=1.5 * (high - mean))
 
 
