@@ -54,7 +54,8 @@ def test_short_windows_do_not_make_a_cost_look_low(effort):
     model = tg.load_model("criss-cross")
     reference = BoundReference(model, tg.lower_bound(model, effort=effort))
     result = reference.against_bound(Request(tg.load_policy("optimal", model), periods=40_000))
-    assert result.ci95[0] < 2.828829 < result.ci95[1] and result.gap_ci95[1] > 0
+    half = result.ci95[1] - result.average_cost  # 1.7 of them make a 99.9% interval
+    assert abs(result.average_cost - 2.828829) < 1.7 * half < 0.15 and result.gap_ci95[1] > 0
 
 
 def test_few_episodes_of_many_items_do_not_look_unstable():

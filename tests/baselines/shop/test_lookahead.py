@@ -157,7 +157,8 @@ def test_what_is_refused_is_not_compared():
     names = all_baselines(tg.load_model(tg.generate_shop(0, items=40, cycle=2_000)))
     assert {"atc", "turnpike"} <= set(names) and not {"optimal", "lookahead"} & set(names)
     huge = tg.load_model(tg.generate_shop(0, items=400, cycle=6_000))
-    assert set(all_baselines(huge)) == {"edd", "wspt", "weight", "atc", "fifo", "random"}
+    rules = {"edd", "wspt", "weight", "atc", "fifo", "random"}
+    assert set(all_baselines(huge)) == {"turnpike", "match-up", *rules}
 
 
 def test_a_backlog_far_past_the_cuts_is_still_served():
