@@ -37,7 +37,7 @@ def rare_regret(optimum: Optimum, policy: Policy, periods: int) -> float:
     """
     if policy.remembers or len(optimum.solutions) > 1:
         return 0.0
-    (solution,) = optimum.solutions
+    solution = optimum.solutions[0]
     states, chance = solution.visits()
     rare = np.argsort(chance, kind="stable")
     rare = rare[chance[rare].cumsum() < _VISITS / periods]

@@ -199,7 +199,8 @@ class NetworkOptimum(PartOptimum):
         return np.where(far | (work != self.work(nearest)).any(axis=1), loss, 0.0)
 
     def visits(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.chain.visits()[::2]
+        states, _, chance = self.chain.visits()
+        return states, chance
 
     def covers(self, states: np.ndarray, work: np.ndarray) -> np.ndarray:
         """Near the top of the box, a regret would mostly be the penalty."""
