@@ -31,6 +31,7 @@ class Request:
     seed: int = 0
     periods: int | None = None
     limits: Thresholds | None = None
+    unsettled: bool = False  # the policy is known to be very slow to forget its start
 
     @property
     def far(self) -> float:

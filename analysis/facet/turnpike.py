@@ -37,6 +37,7 @@ from .verdict import Accounts, Decision, Evidence, Thresholds, decide
 from .way_back import WayBack
 
 _LONGEST_TRANSIENT = 4  # times the usual one
+_UNSETTLED = 16  # times as long are the episodes of a policy whose chain would not settle
 _KEPT_VALUES = 2**21  # of the states of a turnpike's run
 
 
@@ -140,7 +141,10 @@ class TurnpikeReference(Reference):
     def estimate(self, asked: Request, why: str) -> tuple[Evaluation, list[Tally]]:
         policy, model, optimum, tallies = asked.policy, self.model, self.optimum, []
         budget, first = budget_for(policy, asked.periods), None
-        if asked.limits and not (start := turnpike_start(model)).any():
+        if asked.unsettled:
+            length = _UNSETTLED * budget.length
+            budget = Budget(max(8, budget.episodes // _UNSETTLED), warm_up=length, length=length)
+        elif asked.limits and not (start := turnpike_start(model)).any():
             meter = CostMeter(model, budget)
             warm_up = _transient(model, asked.seed, budget.episodes)
             longer = budget._replace(warm_up=max(budget.warm_up, warm_up))

@@ -16,7 +16,7 @@ from ..running.stability import Unstable
 from ..scoring.chains import (
     MAX_STATES,
     Chains,
-    NotExact,
+    Unsettled,
     check_pace,
     hold_against_trial,
     whole_work,
@@ -44,7 +44,7 @@ class NetworkChains(Chains):
             if trouble and chain.overflows:
                 raise Unstable(trouble)
             if not chain.settle(1e-4 * tolerance_on(box)):
-                raise NotExact("the policy's chain settles too slowly")
+                raise Unsettled
             allowed = 2 * tolerance_on(box, 5e-7) * cost_size(chain.cost, self.model)
             if (overflow := chain.overflow_cost()).sum() <= allowed:
                 break

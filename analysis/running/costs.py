@@ -18,6 +18,7 @@ from .stability import Unstable, growth
 _STATES_KEPT = 2_000_000  # values in the sample of visited states
 _SEEN = 10  # times that an outcome is expected in a sample, for its spread to speak of it
 _DRIFT = 1.6  # half-widths, by which the halves of the episodes differ if they are too short
+_SLIGHT = 1e-3  # of the cost. So small a difference only widens the interval.
 _LONGER, _MOST_LONGER = 4, 2  # how much longer they are then made, and how often
 
 
@@ -137,7 +138,7 @@ def simulate(policy: Policy, seed: int, budget: Budget, first: Sample | None = N
     for _ in range(_MOST_LONGER):
         episodes, warm_up, length = sample.budget
         affordable = episodes >= 8 * _LONGER or not (policy.effort < 1 or policy.pace)
-        if affordable and (sample.drift or sample.growing):
+        if affordable and (sample.drift > _SLIGHT * abs(sample.costs.mean()) or sample.growing):
             longer = Budget(max(8, episodes // _LONGER), warm_up + length, _LONGER * length)
             sample = run_once(policy, seed, longer)
     if sample.growing:

@@ -30,6 +30,13 @@ class NotExact(Exception):
     """The policy has no finite Markov chain here. The message says why."""
 
 
+class Unsettled(NotExact):
+    """The policy has a chain, which takes very long to forget its start."""
+
+    def __init__(self) -> None:
+        super().__init__("the policy's chain settles too slowly")
+
+
 def check_pace(policy: Policy, states: int) -> None:
     if isinstance(policy, Examined) and states > policy.most_states:
         raise NotExact(f"the policy is too slow to be asked about {states:,} states")
@@ -144,7 +151,7 @@ class Chains(Aspect):
             if trouble and grid.overflow_cost(chain.resting).any():
                 raise Unstable(trouble)
             if not settled:
-                raise NotExact("the policy's chain settles too slowly")
+                raise Unsettled
             caps = grid.deeper_caps(chain.resting, 1e-6 * max(chain.cost, cost_floor(model)))
             if np.array_equal(caps, grid.caps):
                 return chain

@@ -44,7 +44,7 @@ from ..running.evaluation import Evaluation, Gauge
 from ..running.losses import exact_visits, worst_states
 from ..running.rollouts import Estimate
 from ..running.stability import Unstable, fails_to_recover
-from .chains import Chains, NotExact, Tabulated, policy_chains
+from .chains import Chains, NotExact, Tabulated, Unsettled, policy_chains
 from .changed import play_as_it_is
 from .curve import CurvePoint, short_run
 
@@ -178,7 +178,8 @@ class Scorer(Aspect):
     @cached_property
     def _estimate(self) -> tuple[Evaluation, list[Tally]]:
         try:
-            found = self.reference.estimate(self.asked, why=str(self._outcome))
+            asked = replace(self.asked, unsettled=isinstance(self._outcome, Unsettled))
+            found = self.reference.estimate(asked, why=str(self._outcome))
             sample, solved = found[0].sample, self.gauge.kind == "optimum"
             if solved and sample and sample.fractional and fractions_may_pay(self.model):
                 self.reference = FractionalReference(self.model)

@@ -208,3 +208,13 @@ def test_no_two_costly_states_are_worded_alike(instance):
     for rule in ("edd", "weight"):
         states = [loss.state for loss in evaluate(rule, instance).losses]
         assert len(states) == len(set(states)) == 10
+
+
+def test_a_chain_that_would_not_settle_is_simulated_in_long_episodes(monkeypatch):
+    usual = evaluate("edd", "two-items", periods=20_000, simulate=True)
+    exact = evaluate("edd", "two-items").average_cost
+    monkeypatch.setattr("turnpike_gym.analysis.scoring.chains.iterate_law", lambda *_: False)
+    result = evaluate("edd", "two-items", periods=20_000)
+    assert "settles too slowly" in result.method
+    assert result.sample.budget.warm_up >= 16 * usual.sample.budget.length
+    assert abs(result.average_cost - exact) < 1.7 * (result.ci95[1] - result.average_cost)
