@@ -1,6 +1,7 @@
 """Every policy on presets: the gaps on several, or the costs too on a single one."""
 
 import argparse
+from math import inf
 
 from printing import marked, print_grid, print_table
 
@@ -15,7 +16,8 @@ COLUMNS = "policy", "cost per period", "gap", "cost minus", "verdict"
 def ranked(preset: str) -> Comparison:
     with working():
         comparison = compare(preset)
-    comparison.rows.sort(key=lambda row: round(row.evaluation.average_cost, 9))
+    # Differences on the same events rank policies more surely than their own costs do.
+    comparison.rows.sort(key=lambda row: round(row.difference.mean if row.difference else inf, 9))
     return comparison
 
 
