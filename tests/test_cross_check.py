@@ -9,6 +9,7 @@ import pytest
 from installs import ROOT
 
 import turnpike_gym as tg
+from turnpike_gym.support.highs import SolverError
 
 with pytest.MonkeyPatch.context() as patch:
     patch.setattr(sys, "path", [str(ROOT / "benchmarks"), *sys.path])
@@ -164,3 +165,12 @@ def test_the_package_is_right_on_a_handful_of_instances(seed):
     _, audit = cross_check(seed)
     assert not audit.faults
     assert all(audit.counts[kind] for kind in ("exact", "loop", "bound", "gap", "verdict"))
+
+
+def test_a_bound_survives_a_huge_penalty_and_a_solver_that_gives_up(monkeypatch):
+    def give_up(*_):
+        raise SolverError.about("the bound of the cuts", "Unknown")
+
+    monkeypatch.setattr("turnpike_gym.baselines.cuts.decomposition.least_rate", give_up)
+    bound = tg.lower_bound(draw_case(114).fields, effort=0.02, seed=114)
+    assert 0 <= bound.value <= 1.5 and np.isfinite(bound.sampled)

@@ -35,9 +35,9 @@ def rare_regret(optimum: Optimum, policy: Policy, periods: int) -> float:
 
     It is asked about them directly, which takes a policy with no memory and a model of one part.
     """
-    if policy.remembers or len(optimum.solutions) > 1:
+    solution, *others = optimum.solutions
+    if policy.remembers or others:
         return 0.0
-    solution = optimum.solutions[0]
     states, chance = solution.visits()
     rare = np.argsort(chance, kind="stable")
     rare = rare[chance[rare].cumsum() < _VISITS / periods]

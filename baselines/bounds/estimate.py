@@ -213,9 +213,9 @@ def lower_bound(
     estimate, error, margin = _combine(samples, CONFIDENCE if cut is None else _TO_BEAT_CUTS)
     windows = sum(map(len, samples))
     value, method = max(
-        (estimate - margin, "information relaxation with a learned penalty"),
         (floor, "the cost of the mean flows, with no sampling error"),
         (proven, "nested decomposition, with no sampling error"),
+        (estimate - margin, "information relaxation with a learned penalty"),
         key=lambda pair: pair[0],
     )
     bound = Bound(

@@ -60,7 +60,9 @@ class Adam:
         self._squares = [np.zeros_like(matrix) for matrix in weights]
 
     def ascend(self, gradients: Weights, rate: float) -> None:
-        """Take one step."""
+        """Take one step, unless a gradient is too large to be squared in single precision."""
+        if not all(np.abs(gradient).max() < 1e18 for gradient in gradients):
+            return
         self._steps += 1
         rate *= (1 - _DECAYS[1] ** self._steps) ** 0.5 / (1 - _DECAYS[0] ** self._steps)
         for matrix, gradient, mean, square in zip(

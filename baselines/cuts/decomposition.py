@@ -8,6 +8,7 @@ cost at least so much a period, whatever the policy, and they end with a cycle a
 rate over all points is below the long-run average cost.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +18,7 @@ import numpy as np
 
 from ...envs.model import Model
 from ...support import deadline
-from ...support.highs import solve_linear
+from ...support.highs import SolverError, solve_linear
 from ...support.progress import task
 from ..cache import CacheEntry
 from .passes import backward, choose_all, forward
@@ -141,7 +142,8 @@ class _Search:
         least = 0.0
         if all(map(len, rates)):
             found = (least_rate(own, self._domain) for own in rates)
-            least, self._weakest = min(found, key=lambda pair: pair[0])
+            with contextlib.suppress(SolverError):  # this round then proves nothing
+                least, self._weakest = min(found, key=lambda pair: pair[0])
         self.bound = max(self.bound, least)
         if self.rate == 0:
             self.rate = max(usual_cost, least)
