@@ -20,6 +20,7 @@ from .surprises import Inputs
 
 _SLOPE_RATE, _CONTROL_RATE = 0.025, 0.015
 _MEMORY_CYCLES, _MEMORY_PERIODS = 32, 100  # how long a surprise is taken to move the cost
+_LARGEST = 1e15  # of a cost that is learned from, so that single precision holds its square
 _COLUMNS = 2048  # periods at a time, so that a network's layers stay in the cache
 
 
@@ -151,7 +152,7 @@ class Trainer:
             own = machine.own
             departure = (position[own] - reference[own]).astype(np.float32)
             charged = (cost[own] + slope[own] * departure).sum(axis=0, dtype=np.float32)
-            machine.learn(departure, charged, pace * self._inputs.pace)
+            machine.learn(departure, charged.clip(-_LARGEST, _LARGEST), pace * self._inputs.pace)
 
         side_by_side(learn, self._machines)
 
