@@ -174,3 +174,9 @@ def test_a_bound_survives_a_huge_penalty_and_a_solver_that_gives_up(monkeypatch)
     monkeypatch.setattr("turnpike_gym.baselines.cuts.decomposition.least_rate", give_up)
     bound = tg.lower_bound(draw_case(114).fields, effort=0.02, seed=114)
     assert 0 <= bound.value <= 1.5 and np.isfinite(bound.sampled)
+
+
+def test_a_machine_with_a_very_dear_vendor_gets_its_prices():
+    solved = tg.solve(fields := draw_case(135).fields)
+    optimum = solve(dynamics_of(fields)).cost.mean
+    assert (solved.average_cost, solved.lower_bound) == pytest.approx((optimum, optimum))

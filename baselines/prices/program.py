@@ -70,8 +70,10 @@ def best_prices(chain: PriceChain, floor: float) -> np.ndarray:
     bounds = np.tile([0, np.inf], (len(objective), 1))
     bounds[: nodes * n, 0] = -np.inf
     bounds[nodes * n + np.flatnonzero(~bounded), 1] = 0
-    try:
-        best = solve_linear("the prices", objective * 1e3, A_ub=matrix, b_ub=right, bounds=bounds)
+    try:  # after presolving a long line of states, HiGHS can overflow its stack
+        best = solve_linear(
+            "the prices", objective * 1e3, A_ub=matrix, b_ub=right, bounds=bounds, presolve=False
+        )
     except SolverError:  # zero prices are weak, but their bound holds like any other
         return np.zeros((nodes, n))
     return best[: nodes * n].reshape(nodes, n) * scale
