@@ -82,10 +82,6 @@ class Solver(threading.local):
         """Return the last solution's basis, from which `solve` can start."""
         return self._last.getBasis()
 
-    def objective(self) -> float:
-        """Return the last solution's cost."""
-        return self._last.getObjectiveValue()
-
     def solve(
         self,
         cost: np.ndarray,

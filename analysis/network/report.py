@@ -26,18 +26,13 @@ _LONGEST = 1_000
 def network_story(policy: Policy, subject: str, model: NetworkModel) -> tuple[Breakdown, str]:
     """Run a policy from a far start, and the turnpike from an empty one. Also name the start."""
     start, position = max(model.far_starts().items(), key=lambda pair: bool(pair[1].any()))
-    name = (
-        "turnpike"
-        if Baselines.of(model).applies("turnpike")
-        else Baselines.of(model).witnesses()[0]
-    )
     periods = min(transient(model), _LONGEST if try_optimum(model) else _LONGEST // 4)
-    turnpike = path(make_baseline(name, model), begin(model, STORY_SEED, 1), periods)
+    turnpike = path(make_baseline("turnpike", model), begin(model, STORY_SEED, 1), periods)
     own = path(policy, begin(model, STORY_SEED, 1, position[None]), periods)
     together = np.flatnonzero(np.abs(own.states - turnpike.states).sum(axis=(1, 2)) < 0.05)
     match_up = int(together[0]) if len(together) else None
     shown = slice(None if match_up is None else int(1.3 * match_up) + 10)
-    labels = f"{subject}, from a {start}", f"{name}, from an empty start"
+    labels = f"{subject}, from a {start}", "turnpike, from an empty start"
     return Breakdown(model, own.cut(shown), turnpike.cut(shown), labels, match_up), start
 
 
