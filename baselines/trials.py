@@ -55,7 +55,9 @@ def trial(
     return costs / length, bool((steady & (rise.mean(axis=0) > 0.01 * periods)).any())
 
 
-def _beats(challenger: Policy, holder: Policy, run: Callable, hurried: bool) -> bool:
+def _beats(
+    challenger: Policy, holder: Policy, run: Callable, hurried: bool, measured: bool
+) -> bool:
     """Take a first look, and a longer one if that is unclear and both policies are quick."""
     model = holder.model
     settling = min(settling_time(model), 10_000)
@@ -72,17 +74,22 @@ def _beats(challenger: Policy, holder: Policy, run: Callable, hurried: bool) -> 
     clear = abs(found.mean()) >= _CLEAR * found.std(ddof=1) / _FEW**0.5
     if not (clear or hurried or min(challenger.effort, holder.effort) < 1):
         found = excess(max(_FEW, round(_PERIODS * min(1, 48 / model.n_items) / length)), length)
+    elif not clear and measured and challenger.effort != holder.effort:
+        return challenger.effort > holder.effort
     # Of two slow policies that cannot be told apart, the quicker one is kept.
     return bool(found.mean() < 0 and (clear or not challenger.effort < holder.effort < 1))
 
 
 def race(
-    entrants: Mapping[str, Callable[[], Policy | None]], seconds: float | None = None
+    entrants: Mapping[str, Callable[[], Policy | None]],
+    seconds: float | None = None,
+    measured: bool = False,
 ) -> tuple[str, Policy]:
     """Return the cheapest of some policies, with its name. They meet in pairs, in their order.
 
     An entrant that gives no policy, is too large, or cannot be tried within the `seconds` is passed
-    over. The first must give one.
+    over. The first must give one. If the winner's cost is to be `measured`, the quicker of two
+    policies that cannot be told apart wins, since its interval will be the narrower.
     """
     (name, make), *challengers = entrants.items()
     holder, run = make(), cache(trial)
@@ -95,6 +102,8 @@ def race(
             update(done, other)
             with contextlib.suppress(TooLargeError, deadline.OutOfTime):
                 deadline.check()
-                if (policy := make()) and _beats(policy, holder, run, hurried=seconds is not None):
+                if (policy := make()) and _beats(
+                    policy, holder, run, seconds is not None, measured
+                ):
                     name, holder = other, policy
     return name, holder

@@ -57,6 +57,6 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
     own = baselines_of(model)
     others = [name for name in own.candidates() if name.partition(":")[0] not in own.standard]
     names = best_untrained(own), *trained, *others
-    name, policy = race({name: partial(make, name) for name in names})
+    name, policy = race({name: partial(make, name) for name in names}, measured=True)
     entry.write({"name": np.array(name)})
     return name, policy
