@@ -57,8 +57,10 @@ def plain_loop(policy: Any, env: Any) -> float:
     act: Callable[[Any], Any] = policy
     if hasattr(policy, "predict"):
         act = lambda o: policy.predict(o, deterministic=True)[0]  # noqa: E731
-    single, started = isinstance(env, gym.Env), time.perf_counter()
+    single = isinstance(env, gym.Env)
     observation = env.reset()[0] if single else env.reset()
+    act(observation)  # compiles
+    started = time.perf_counter()
     for _ in range(TIMED):
         observation, _, *ended, _ = env.step(act(observation))
         if single and np.any(ended):

@@ -25,14 +25,14 @@ from turnpike_gym.envs.loading import load_instance
 from turnpike_gym.envs.shop.model import ShopModel
 from turnpike_gym.solvers.items.exact import markov
 from turnpike_gym.solvers.items.exact.grid import Grid
-from turnpike_gym.solvers.items.exact.optimum import Solution, solve_part
+from turnpike_gym.solvers.items.exact.optimum import Solution, solve_items, solve_part
 from turnpike_gym.solvers.optimum import solve_optimum
 
 DISCOUNT, PATIENCE = 0.9999, 40  # seconds that a peer's method may take
 
 
 def ours() -> Solution:
-    for cached in (solve_optimum, solve_part, event_chain):
+    for cached in (solve_optimum, solve_items, solve_part, event_chain):
         cached.cache_clear()
     return solve_optimum(ShopModel(load_instance("three-items"))).solutions[0]
 
