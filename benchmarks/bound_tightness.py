@@ -51,7 +51,7 @@ def ingredients(model: Model, bound: Bound, windows: int = 6) -> list[float]:
     """
     blind, rows = replace(bound.penalty, slopes=[], controls=[]), []
     for path in sample_paths(model, stream_seeds("bound", 1000, windows), bound.periods):
-        control = bound.penalty.charges(path).control / bound.periods
+        control = bound.penalty.charges(path).control.sum() / bound.periods
         learned = bound.penalty.values(path, ROUNDS)[0] + control
         rows.append(np.array(blind.values(path, 1, ROUNDS)) - learned)
     return (bound.sampled + np.mean(rows, axis=0)).tolist()
