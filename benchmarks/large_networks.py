@@ -58,16 +58,18 @@ def general() -> None:
 
 
 def _lost(demand: str, lost_cost: int, delay: int, published: float) -> list[object]:
-    network = lost_sales(demand, lost_cost, delay)
-    bound = tg.lower_bound(network).value
-    row = [demand, lost_cost, delay, f"{bound:.5g}", published, f"{published / bound - 1:.1%}"]
+    found = tg.solve(lost_sales(demand, lost_cost, delay))
+    row = [demand, lost_cost, delay, f"{found.lower_bound:.5g}", found.policy]
+    row += [number(found.average_cost, found.ci95), f"{found.gap:.1%}"]
+    row += [published, f"{published / found.lower_bound - 1:.1%}"]
     print(*row, file=sys.stderr, flush=True)
     return row
 
 
 def lost() -> None:
     cases = [(*key, 6 + 2 * k, x) for key, own in PUBLISHED.items() for k, x in enumerate(own)]
-    header = "demand", "lost cost", "delay", "our bound", "best published cost", "its proven gap"
+    header = "demand", "lost cost", "delay", "our bound", "best untrained policy", "its cost"
+    header += "its proven gap", "best published cost", "above our bound"
     print_table(header, Parallel(-1)(delayed(_lost)(*case) for case in cases))
 
 

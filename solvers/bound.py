@@ -71,7 +71,9 @@ def find_bound(relaxation: Relaxation, time_limit: float | None, seed: int, effo
         whole = solver_of(model).whole_unit_bound(min(effort, ((time_limit or math.inf) / 60) ** 2))
     if structure and structure.loss:
         return Bound.proving(structure, perf_counter() - began)
-    cut = sddp_bound(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
+    cut = None
+    if any(stages_of(part.model).converges() for part in model.parts):
+        cut = sddp_bound(model, seed, effort, _TIME_FOR_CUTS * (deadline - began))
     proofs = [Proof(floor := load_of(model).floor(), "the cost of the mean flows")]
     proofs += [] if cut is None else [Proof(cut, "stochastic dual dynamic programming")]
     proven, method, _ = max([*proofs, structure or proofs[0]], key=lambda proof: proof.bound)

@@ -239,6 +239,10 @@ class Stages(OfModel, ABC):
     def fits(self) -> bool:
         """Tell whether the model is small enough for SDDP."""
 
+    def converges(self) -> bool:
+        """Tell whether its bound is worth the time that it takes from information relaxation."""
+        return True
+
     @abstractmethod
     def ring(self) -> Ring:
         """Lay the stages out, with costs in multiples of `cost_unit`."""

@@ -21,11 +21,13 @@ from ...support.errors import InputError
 from ..policy import Policy
 from ..trials import trial
 from . import lot_sizing, rules
+from .projected import ProjectedInventory
 from .rules import BaseStock, Family, Rule
 
 FAMILIES: dict[str, type[Family]] = {
     "base-stock": BaseStock,
     "capped-base-stock": rules.CappedBaseStock,
+    "projected-inventory": ProjectedInventory,
     "dual-index": rules.DualIndex,
     "capped-dual-index": rules.CappedDualIndex,
     "priority": rules.Priority,

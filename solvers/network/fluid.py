@@ -185,3 +185,8 @@ def supply_prices(model: NetworkModel) -> np.ndarray:
         if np.array_equal(price, before):
             break
     return price
+
+
+def usual_prices(model: NetworkModel) -> np.ndarray:
+    """(items,) What a unit of each position is worth on average: its price in the mean flows."""
+    return fluid(model).floor[1].prices[model.stock_of]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....envs.network.model import NetworkModel
 from ....support.jit import compiled
-from ..fluid import fluid
+from ..fluid import usual_prices
 from ..prices import losses
 from .windows import Windows
 
@@ -42,7 +42,7 @@ def full_slope(model: NetworkModel, window: Window) -> np.ndarray:
 
 def own_prices(model: NetworkModel, window: Window, steps: int) -> Proposal:
     """Take the process's prices, with every resource free."""
-    s, after, usual = model.n_stocks, window.price.astype(float), _usual_prices(model)
+    s, after, usual = model.n_stocks, window.price.astype(float), usual_prices(model)
     # Where the process was begun anew, a price may have risen faster than its holding cost allows.
     # Holding it down afterwards costs far less than raising it beforehand.
     risen = np.cumsum(model.holding_cost[:s, None] + window.slope[:s], axis=1)
@@ -63,10 +63,6 @@ def planned_prices(own: Windows, window: Window, steps: int) -> Proposal:
     )
     solved = own.solve(right, steps, slope=window.slope, guess=window.price, completed=completed)
     return solved.after, solved.scarcity, solved.multipliers
-
-
-def _usual_prices(model: NetworkModel) -> np.ndarray:
-    return fluid(model).floor[1].prices[model.stock_of]
 
 
 @compiled
@@ -91,7 +87,7 @@ def window_prices(
     model: NetworkModel, path: Window, proposal: Proposal
 ) -> tuple[losses.Quote, float]:
     """Return each period's prices, once repaired, and what a plan gains from the last positions."""
-    s, slope, usual = model.n_stocks, path.slope, _usual_prices(model)
+    s, slope, usual = model.n_stocks, path.slope, usual_prices(model)
     after, scarcity, multipliers = proposal
     for i in range(s):
         down = model.steepest[0, i] if model.waits[i] else np.inf

@@ -22,6 +22,7 @@ MAX_POSITIONS, MAX_ACTIVITIES, MAX_EXOGENOUS_STATES, MAX_ACTIONS = 10, 10, 16, 1
 MAX_BENDS, MAX_OUTCOMES = 32, 128  # in all costs; exogenous states times unseen outcomes
 _BRANCHES = 48  # exogenous states times groups of demands
 _NO_CEILING = 1e9
+_LONG_DELAY = 6
 _DEEP = 0.04  # the share of passes that begin far out, since cuts from near by mislead there
 
 
@@ -53,6 +54,11 @@ class NetworkStages(Stages):
         few = seen <= MAX_EXOGENOUS_STATES and seen * model.draws.count_unseen <= MAX_OUTCOMES
         plain = self._bends + len(model.pieces.cost) - model.n_work <= MAX_BENDS
         return small and few and plain and self._requests() is not None
+
+    def converges(self) -> bool:
+        """Cuts fill a long pipeline slowly, and where only demand is random a penalty does well."""
+        model = self.model
+        return model.delay.max() < _LONG_DELAY or model.n_fields > model.n_items
 
     def _requests(self) -> np.ndarray | None:
         return NetworkSpaces(self.model).feasible_requests(MAX_ACTIONS)

@@ -15,7 +15,7 @@ from ....envs.network.model import NetworkModel
 from ....support.progress import task
 from ....support.threads import own_threads, side_by_side
 from ...relaxation.optimizer import Soap, Weights
-from ..fluid import fluid
+from ..fluid import usual_prices
 from ..load import NetworkLoad
 from . import process
 from .inputs import Inputs, Path
@@ -44,7 +44,7 @@ def links_of(model: NetworkModel) -> Links:
     for _ in range(s):
         wanted |= feeds @ wanted > 0
     numbers = {
-        "usual": (usual := fluid(model).floor[1].prices[model.stock_of]),
+        "usual": (usual := usual_prices(model)),
         "unit": np.append(jumps, (jumps @ abs(model.effect))[unsure]),
         "span": np.full((2, n), FAR) * [[-1], [1]],
         "holding": model.holding_cost,

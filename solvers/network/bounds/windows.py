@@ -27,7 +27,7 @@ from scipy import sparse
 from ....envs.models import spaces_of
 from ....envs.network.model import NetworkModel
 from ....support.jit import scan
-from ..fluid import fluid
+from ..fluid import usual_prices
 
 Array = np.ndarray
 _FIRST_RESTART, _LONGEST_RUN = 24, 400
@@ -161,7 +161,7 @@ class Windows:
         self.model, n, s = model, model.n_items, model.n_stocks
         self._taken = np.flatnonzero(model.takes.sum(axis=1))
         self._losing = np.flatnonzero(model.loses)
-        self.usual_price = fluid(model).floor[1].prices[model.stock_of]
+        self.usual_price = usual_prices(model)
         stocks: Any = sparse.eye_array(n, s, format="csc")
         pieces, unsure = model.pieces, np.flatnonzero(model.draws.unsure[model.pieces.activity])
         self._of = of = np.append(pieces.activity, pieces.activity[unsure])

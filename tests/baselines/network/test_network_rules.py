@@ -81,3 +81,18 @@ def test_tuning_puts_first_the_class_whose_chances_are_rare():
     assert usual.summary() == rule("priority", model, [0, 0]).summary()
     assert tg.evaluate(other).average_cost < 0.98 * tg.evaluate(usual).average_cost
     assert tuned_rule(model, "priority").summary() == other.summary()
+
+
+def test_projected_inventory_counts_the_sales_that_will_be_lost():
+    """With a certain demand of 5, an empty shelf and (2, 9) on the way lose 3 and leave 4."""
+    network = tg.load_instance("lost-sales", **{"stocks.shelf.demand": 5})
+    states = np.array([[0.0, 2, 9], [6, 5, 0]])
+    assert rule("projected-inventory", network, [4 * 18], [16]).work(states).tolist() == [[4], [7]]
+    # Half of what is missing beyond the mean flow of 5, rounded up.
+    assert rule("projected-inventory", network, [4 * 20], [8]).work(states).tolist() == [[6], [7]]
+
+
+def test_projected_inventory_comes_near_zipkins_optimum_where_base_stock_does_not():
+    network = tg.load_instance("lost-sales", **{"activities.order.delay": 3})
+    costs = [tg.evaluate(x, network).average_cost for x in ("projected-inventory", "base-stock")]
+    assert costs[0] < 1.01 * 4.598719 < 1.05 * 4.598719 < costs[1]
