@@ -1,6 +1,7 @@
 # The public names. Type checkers read this file, and `lazy_loader` imports each on first use.
 from .agents.bridges.callback import GapCallback as GapCallback
 from .agents.bridges.vec_env import TurnpikeVecEnv as TurnpikeVecEnv
+from .agents.differentiable.env import DifferentiableEnv as DifferentiableEnv
 from .analysis.facet.bound import lower_bound as lower_bound
 from .analysis.suites.suite import load_suite as load_suite
 from .api import check_facet as check_facet
@@ -31,6 +32,7 @@ from .envs.wrappers import FeatureRows as FeatureRows
 from .envs.wrappers import ScaledObservation as ScaledObservation
 from .envs.wrappers import ScaledReward as ScaledReward
 from .envs.wrappers import SingleDiscreteAction as SingleDiscreteAction
+from .envs.wrappers import sample_mask as sample_mask
 from .planning.formats.order_books import read_orders as read_orders
 from .planning.planner import make_plan as make_plan
 from .planning.rescheduling import reschedule_plan as reschedule_plan

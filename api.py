@@ -96,8 +96,8 @@ def load_policy(
     ----------
     policy
         A baseline's name, ``"pretrained"``, a run folder, ``"module:callable"``, a function of one
-        observation, an object with ``predict`` such as an SB3 model, or a policy of TorchRL or
-        Tianshou.
+        observation, an object with ``predict`` such as an SB3 model, a ``torch.nn.Module`` that
+        returns the action, or a policy of TorchRL or Tianshou.
     instance
         A preset's name, a path or an instance; or an environment of any kind, its id, or a function
         or ``"module:callable"`` that makes it. A policy of your own acts through the environment's
@@ -138,6 +138,11 @@ def load_policy(
             from .agents.bridges.tianshou import TianshouAgent
 
             policy = TianshouAgent(inner, stack)
+        elif hasattr(policy, "named_modules") and not hasattr(policy, "predict"):
+            from .agents.bridges.module import ModuleAgent, acts_continuously
+
+            policy = ModuleAgent(policy)
+            continuous = acts_continuously(policy, model) if continuous is None else continuous
         loaded = adapt(policy, model, stack, continuous, normalize)
     return loaded if deterministic else loaded.sampling()
 

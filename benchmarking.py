@@ -56,8 +56,6 @@ class _Job(NamedTuple):
 
 
 def _models(suite: Any) -> dict[str, Model]:
-    if isinstance(suite, str):
-        suite = load_suite(suite)
     listed = getattr(suite, "tests", suite)
     if isinstance(listed, list | tuple):
         listed = {f"instance-{index}": instance for index, instance in enumerate(listed)}
@@ -205,6 +203,7 @@ def benchmark(
         raise InputError(f"jobs must be positive, or -1 for one per core, got {jobs}")
     for name in options.keys() - set(_OPTIONS):
         raise InputError(f"unknown option {name!r}; {suggest(name, _OPTIONS)}")
+    suite = load_suite(suite) if isinstance(suite, str) else suite
     models, folder = _models(suite), None if out is None else Path(out)
     listed = policies if isinstance(policies, list | tuple | Mapping) else [policies]
     labelled = api.labelled(listed or _every_policy(list(models.values())))
@@ -243,11 +242,16 @@ def benchmark(
         if listed and not own:
             raise InputError(f"{label} applies to none of these instances")
     result = Benchmark(
-        suite=suite if isinstance(suite, str) else getattr(suite, "name", "your own instances"),
+        suite=getattr(suite, "name", "your own instances"),
         instances=list(models),
         results=records,
         summaries=[summarise(label, own) for label, own in by_policy.items() if own],
         skipped=len(planned) - len(waiting),
+        published={
+            name: [figure._asdict() for figure in figures]
+            for name, figures in getattr(suite, "published", {}).items()
+            if name in models
+        },
     )
     if folder:
         from .analysis.suites.showing import write_files

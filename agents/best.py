@@ -11,7 +11,7 @@ class ValueLearner(Learner):
     """Learns what one more unit of work is worth, and works where it is worth most."""
 
     Settings = Settings
-    shaping = "width", "context"
+    shaping = "width", "context", "method"
 
     def __init__(self, model: Model, settings: Settings, seed: int) -> None:
         super().__init__(model, settings, seed)
@@ -40,8 +40,12 @@ class ValueLearner(Learner):
         return form_of(model).restore(model, settings, weights)
 
     @classmethod
-    def check_weights(cls, model: Model, weights: Tensors) -> None:
-        form_of(model).check_weights(model, weights)
+    def check_weights(cls, model: Model, settings: Settings, weights: Tensors) -> None:
+        form_of(model).check_weights(model, settings, weights)
+
+    @classmethod
+    def stand_in(cls, model: Model, weights: Tensors) -> str | None:
+        return form_of(model).stand_in(model, weights)
 
     @classmethod
     def transfers(cls, trained_on: Model, model: Model) -> bool:

@@ -73,12 +73,17 @@ class Learner(ABC):
         """Build the deterministic policy that the weights stand for."""
 
     @classmethod
-    def check_weights(cls, model: Model, weights: Tensors) -> None:
+    def check_weights(cls, model: Model, settings: Any, weights: Tensors) -> None:
         """Raise a `ValueError` for a wrong type or shape that `restore` would not notice.
 
         A network refuses other shapes when it is loaded, but converts other types.
         """
         require_like(weights, {name: value.float() for name, value in weights.items()})
+
+    @classmethod
+    def stand_in(cls, model: Model, weights: Tensors) -> str | None:
+        """Name the rule that the weights stand for, if it beat what was learned."""
+        return None
 
     @classmethod
     def passed_on(cls, model: Model) -> set[str]:

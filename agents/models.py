@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 from ..envs.interfaces import Model
 from ..envs.machine.model import MachineModel
-from ..envs.network.model import NetworkModel
 from ..envs.shop.model import ShopModel
 from .interfaces import Form
 from .machine.value import StockLearner
-from .network.value import BasisLearner
+from .network.best import NetworkLearner, network_cases
 from .orders.value import BookLearner
 from .routes.value import RouteLearner
 from .shop.value import ShopLearner
@@ -22,10 +21,6 @@ def _machine_cases(model: MachineModel) -> dict[str, bool]:
 
 def _shop_cases(model: ShopModel) -> dict[str, bool]:
     return {"cyclic": True, "sharing": bool(model.needs.any()), "split": len(model.parts) > 1}
-
-
-def _network_cases(model: NetworkModel) -> dict[str, bool]:
-    return {"resources": model.n_machines > 0}
 
 
 class Learning(NamedTuple):
@@ -49,7 +44,7 @@ class Learning(NamedTuple):
 LEARNING = {
     "single-machine": Learning(StockLearner, ("machine",), _machine_cases),
     "tardiness": Learning(ShopLearner, ("shop",), _shop_cases),
-    "network": Learning(BasisLearner, ("network",), _network_cases),
+    "network": Learning(NetworkLearner, ("network",), network_cases),
     "order-book": Learning(BookLearner, ("shop",)),
     "job-shop": Learning(RouteLearner, ("routes",)),
 }

@@ -11,10 +11,12 @@ from ..support.files import read_document
 from .best import ValueLearner
 from .interfaces import Learner
 from .models import LEARNING
+from .pathwise.learner import PathwiseLearner
 from .shop.general.learner import GeneralLearner
 
-ALGORITHMS = "ppo", "a2c", "dqn", "sac", "td3", "marginal-value", "general"
 BEST, GENERAL = "marginal-value", "general"
+_OWN = {BEST: ValueLearner, GENERAL: GeneralLearner, "pathwise": PathwiseLearner}
+ALGORITHMS = "ppo", "a2c", "dqn", "sac", "td3", *_OWN
 
 
 def algorithm_name(name: str) -> str:
@@ -26,8 +28,8 @@ def algorithm_name(name: str) -> str:
 
 
 def learner_class(name: str) -> type[Learner]:
-    if (name := algorithm_name(name)) in (BEST, GENERAL):
-        return ValueLearner if name == BEST else GeneralLearner
+    if (name := algorithm_name(name)) in _OWN:
+        return _OWN[name]
     from .sb3.learners import LEARNERS  # Stable-Baselines3 is slow to import
 
     return LEARNERS[name]

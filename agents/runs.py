@@ -182,7 +182,7 @@ class Run:
             )
         weights, _ = load_tensors(self.agent)
         try:
-            kind.check_weights(model, weights)
+            kind.check_weights(model, self.settings, weights)
             with isolated():
                 return kind.restore(model, self.settings, weights)
         except InputError:

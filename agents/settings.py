@@ -1,6 +1,6 @@
 """The settings of the learner behind ``--algo best``."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,7 +10,7 @@ Share = Annotated[Real, Field(ge=0, le=1)]
 
 
 class Settings(Record):
-    """One recipe for every instance. All but the first two fields concern cyclic shops only.
+    """One recipe for every instance. All but the first three fields concern cyclic shops only.
 
     Attributes
     ----------
@@ -18,6 +18,9 @@ class Settings(Record):
         Rounds of training, each with the same amount of work.
     effort
         A factor on the work in a round, which otherwise follows from the instance's size.
+    method
+        That of a network: a value in basis functions, the policy of ``--algo pathwise``, or the
+        actor-critic for queues. The recipe chooses it from the network's numbers.
     width
         Units in each layer of the network.
     context
@@ -44,6 +47,7 @@ class Settings(Record):
 
     rounds: Annotated[Whole, Field(ge=1, le=10_000)] = 20
     effort: Annotated[Real, Field(gt=0, le=100)] = 1.0
+    method: Literal["basis", "pathwise", "queues"] = "basis"
     width: Annotated[Whole, Field(ge=1, le=512)] = 48
     context: bool = False
     batch: Annotated[Whole, Field(ge=16, le=16_384)] = 768

@@ -117,6 +117,7 @@ def resume_run(
     """Open a run to carry it on. Whatever is given must be what it was started with."""
     run, clash = open_run(folder), None
     after = run.settings if run.started_from else None
+    shaping = {key: getattr(run.settings, key) for key in learner_class(run.algorithm).shaping}
     weights = _origin_weights(open_origin(start_from, run.model), run.model) if start_from else None
     if model is not None and model != run.model:
         clash = f"another instance: {runs.instance_difference(run.model, model)}"
@@ -124,7 +125,10 @@ def resume_run(
         clash = f"the algorithm {run.algorithm}, not {algorithm}"
     elif seed is not None and seed != run.seed:
         clash = f"seed {run.seed}, not {seed}"
-    elif settings and recipe(run.algorithm, run.model, settings, after) != run.settings:
+    elif (
+        settings
+        and recipe(run.algorithm, run.model, {**shaping, **settings}, after) != run.settings
+    ):
         clash = f"other settings than {dict(settings)}"
     elif weights and fingerprint(weights) != run.started_from:
         clash = f"other weights than those of {start_from}"
@@ -233,13 +237,15 @@ def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> T
             history = _learn(run)
         agent: Policy = run.policy()
         beside = standard_baselines(run.model) if report else {}
-        policies = {run.algorithm: agent, **beside}
+        rule = learner_class(run.algorithm).stand_in(run.model, load_tensors(run.agent)[0])
+        policies = {run.algorithm + f" (fell back to {rule})" * bool(rule): agent, **beside}
         comparison = compare_policies(policies, timed=False, agents=runs.shipped_agents)
         own = comparison.rows[0]
         curve = _curve(run, history) if history.rounds and (report or tensorboard) else []
         result = {
             "format": runs.FORMAT,
             "algorithm": run.algorithm,
+            "fell_back_to": rule,
             "seed": run.seed,
             **history.log[-1],
             **own.as_dict(),

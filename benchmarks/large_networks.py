@@ -23,21 +23,7 @@ from turnpike_gym.analysis.reports.wording import number
 from turnpike_gym.solvers.bound import CONFIDENCE
 from turnpike_gym.solvers.relaxation.bound import combine
 
-# The best learned costs of Temizöz et al., by demand and lost cost, for delays of 6, 8 and 10.
-PUBLISHED = {
-    ("poisson", 4): (4.872, 4.949, 4.992),
-    ("poisson", 9): (7.229, 7.480, 7.646),
-    ("poisson", 39): (11.948, 12.803, 13.469),
-    ("geometric", 4): (10.751, 10.833, 10.870),
-    ("geometric", 9): (17.133, 17.478, 17.705),
-    ("geometric", 39): (31.458, 33.025, 34.263),
-}
-
-
-def lost_sales(demand: str, lost_cost: int, delay: int) -> tg.Network:
-    changes = {"stocks.shelf.demand": {demand: 5}, "stocks.shelf.lost_cost": lost_cost}
-    changes |= {"activities.order.delay": delay, "activities.order.limit": 30}
-    return tg.load_instance("lost-sales", **changes)
+SUITE = tg.load_suite("published")
 
 
 def depot(stores: int, **unmet: float) -> tg.Network:
@@ -57,9 +43,9 @@ def general() -> None:
     print_table(["preset", "estimate", "at 99% confidence"], map(_general, names))
 
 
-def _lost(demand: str, lost_cost: int, delay: int, published: float) -> list[object]:
-    found = tg.solve(lost_sales(demand, lost_cost, delay))
-    row = [demand, lost_cost, delay, f"{found.lower_bound:.5g}", found.policy]
+def _lost(name: str) -> list[object]:
+    found, published = tg.solve(SUITE.tests[name]), SUITE.published[name][-1].cost
+    row = [*name.split("-"), f"{found.lower_bound:.5g}", found.policy]
     row += [number(found.average_cost, found.ci95), f"{found.gap:.1%}"]
     row += [published, f"{published / found.lower_bound - 1:.1%}"]
     print(*row, file=sys.stderr, flush=True)
@@ -67,10 +53,10 @@ def _lost(demand: str, lost_cost: int, delay: int, published: float) -> list[obj
 
 
 def lost() -> None:
-    cases = [(*key, 6 + 2 * k, x) for key, own in PUBLISHED.items() for k, x in enumerate(own)]
+    names = [name for name in SUITE.tests if name.startswith(("poisson", "geometric"))]
     header = "demand", "lost cost", "delay", "our bound", "best untrained policy", "its cost"
     header += "its proven gap", "best published cost", "above our bound"
-    print_table(header, Parallel(-1)(delayed(_lost)(*case) for case in cases))
+    print_table(header, Parallel(-1)(map(delayed(_lost), names)))
 
 
 def proofs() -> None:
@@ -81,9 +67,9 @@ def proofs() -> None:
             **stages, demand={"poisson": 200}, backorder_cost=19
         ),
         "`warehouse`": "warehouse",
-        **{f"a depot with {n} stores": depot(n, backorder_cost=9) for n in (5, 20, 50)},
+        **{f"a depot with {n} stores": SUITE.tests[f"depot-{n}"] for n in (5, 20, 50)},
         "a depot with 10 stores that lose sales": depot(10, lost_cost=9),
-        "lost sales: geometric, 39, delay 10": lost_sales("geometric", 39, 10),
+        "lost sales: geometric, 39, delay 10": SUITE.tests["geometric-39-10"],
         "`six-class`": "six-class",
         "`factory`": "factory",
     }

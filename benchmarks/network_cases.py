@@ -1,4 +1,4 @@
-"""The published test beds as networks, variants of `factory`, and cases for the further fields."""
+"""Variants of `factory`, and cases for the further fields."""
 
 import copy
 import itertools
@@ -9,34 +9,10 @@ import numpy as np
 from turnpike_gym import load_instance
 
 Network = dict[str, Any]
-# Their optimum and the cost of their PPO, by the arrival rate and the second station's rate.
-DAI_AND_GLUZMAN = {
-    "criss-cross-0.3-1.5": ("0.671", "0.671"),
-    "criss-cross-0.3-1": ("0.843", "0.844"),
-    "criss-cross-0.6-1.5": ("2.084", "2.084"),
-    "criss-cross-0.6-1": ("2.829", "2.833"),
-    "criss-cross-0.9-1.5": ("9.970", "10.014"),
-    "criss-cross-0.9-1": ("15.228", "16.513"),
-}
 
 
 def _preset(name: str) -> Network:
     return load_instance(name).model_dump(mode="json", exclude_none=True)
-
-
-def published() -> dict[str, Network]:
-    cases = {"tandem": _preset("tandem")}
-    for cost, delay in itertools.product((4, 9), (1, 2, 3, 4)):
-        case = cases[f"lost-sales-{cost}-{delay}"] = _preset("lost-sales")
-        case["stocks"][0]["lost_cost"], case["activities"][0]["delay"] = cost, delay
-    for late, fast in itertools.product((95, 495), (5, 10, 20)):
-        case = cases[f"dual-sourcing-{late}-{fast}"] = _preset("dual-sourcing")
-        case["stocks"][0]["backorder_cost"], case["activities"][1]["cost"] = late, fast
-    for arrivals, second in itertools.product((0.3, 0.6, 0.9), (1.5, 1)):
-        case = cases[f"criss-cross-{arrivals}-{second}"] = _preset("criss-cross")
-        a, c, _, last = case["events"][0]["outcomes"]
-        a["rate"], c["rate"], last["rate"] = arrivals, arrivals, second
-    return cases
 
 
 def _queues(costs: list[float], arrivals: list[float], service: list[float]) -> Network:

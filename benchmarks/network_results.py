@@ -21,11 +21,14 @@ from timing import measure  # isort: skip
 
 import gymnasium as gym
 import numpy as np
-from network_cases import DAI_AND_GLUZMAN, factory, further_fields, harsh_factory, published
+from network_cases import factory, further_fields, harsh_factory
 from printing import print_table
 
 import turnpike_gym as tg
+from turnpike_gym.agents.isolation import isolated
+from turnpike_gym.agents.network.value import BasisLearner
 from turnpike_gym.agents.recipes import learner_class, recipe
+from turnpike_gym.agents.settings import Settings
 from turnpike_gym.analysis.facet.reference import Request
 from turnpike_gym.analysis.facet.sampled_bound import BoundReference
 from turnpike_gym.analysis.network.generators import SHAPES, random_network
@@ -34,14 +37,17 @@ from turnpike_gym.baselines.network.tuning import FAMILIES
 from turnpike_gym.envs.interfaces import Model
 from turnpike_gym.solvers.optimum import try_optimum
 
+SMALL = "tandem", "lost-sales", "dual-sourcing", "criss-cross"
 
-def learned(model: Model, seed: int, **changes: float) -> tuple[tg.Policy, float]:
+
+def learned(model: Model, seed: int) -> tuple[tg.Policy, float]:
     """Train as `turnpike train --algo best` does, but score no checkpoint."""
-    began, settings = time.process_time(), recipe("best", model, changes)
-    learner = learner_class("best")(model, settings, seed)
-    for index in range(learner.rounds):
-        learner.train_round(index)
-    return learner.restore(model, settings, learner.weights()), time.process_time() - began
+    began, settings = time.process_time(), recipe("best", model)
+    with isolated():
+        learner = learner_class("best")(model, settings, seed)
+        for index in range(learner.rounds):
+            learner.train_round(index)
+        return learner.restore(model, settings, learner.weights()), time.process_time() - began
 
 
 def gap(policy: object, model: Model) -> str:
@@ -59,17 +65,19 @@ def seeds_row(name: str, network: object, seeds: int) -> list[str]:
 
 
 def best(word: str = "") -> None:
-    cases, seeds = {name: case for name, case in published().items() if word in name}, 5
+    suite, seeds = tg.load_suite("published"), 5
+    small = {name: case for name, case in suite.tests.items() if name.startswith(SMALL)}
+    cases = {name: case for name, case in small.items() if word in name}
     if word == "fields":
         cases, seeds = {x: x for x in ("two-classes", "fixed-cost", "seasons", "set-ups")}, 3
     rows = [seeds_row(name, case, seeds) for name, case in cases.items()]
     if not rows:
-        raise SystemExit(f"no case holds {word!r}; they are {', '.join(published())}")
+        raise SystemExit(f"no case holds {word!r}; they are {', '.join(small)}")
     header = ["case", "optimum", *(f"seed {seed}" for seed in range(seeds)), "CPU s"]
-    if all(row[0] in DAI_AND_GLUZMAN for row in rows):
+    if all(row[0].startswith("criss-cross") for row in rows):
         header[2:2] = "theirs", "their PPO"
         for row in rows:
-            row[2:2] = DAI_AND_GLUZMAN[row[0]]
+            row[2:2] = (f"{x.cost:.3f}" for x in suite.published[row[0]][:2])
     print_table(header, rows)
 
 
@@ -134,7 +142,10 @@ def job(name: str, copies: str) -> None:
             20,
         ),
         "tuning `priority`": (lambda: tg.load_policy("priority", model), 0),
-        "a round of `best`": (lambda: learned(model, 0, rounds=1, effort=1 / 3), 0),
+        "a round of `best`": (
+            lambda: BasisLearner(model, Settings(rounds=1, effort=1 / 3), 0).train_round(0),
+            0,
+        ),
         "the bound, at effort 0.1": (lambda: tg.lower_bound(model, effort=0.1), 0),
     }
     work, repeats = jobs[name]

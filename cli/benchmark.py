@@ -26,7 +26,7 @@ def benchmark(
     suite: Annotated[
         str,
         typer.Argument(
-            metavar="SUITE", help="small, large or networks; or a folder of instance files."
+            metavar="SUITE", help="small, large, networks or published; or a folder of instances."
         ),
     ],
     policies: Policies = None,
@@ -76,8 +76,9 @@ def benchmark(
     if as_json:
         show_json(result.as_dict())
     else:
-        if len(result.summaries) == 1:
-            show_table(*showing.instance_table(result, result.summaries[0].policy))
+        if len(result.summaries) == 1 or (result.published and policies):
+            for each in result.summaries:
+                show_table(*showing.instance_table(result, each.policy), each.policy)
         show_table(*showing.summary_table(result))
         say(showing.summary_note(result))
         say(f"Kept {result.skipped} earlier scores. Report: {out / 'report.html'}")

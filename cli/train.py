@@ -17,7 +17,9 @@ def train(
     ] = None,
     algo: Annotated[
         str | None,
-        typer.Option(help="ppo, a2c, dqn, sac, td3, best (marginal-value), or general. [ppo]"),
+        typer.Option(
+            help="ppo, a2c, dqn, sac, td3, best (marginal-value), pathwise or general. [ppo]"
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the training. [0]")] = None,
     out: Annotated[

@@ -1,8 +1,8 @@
 """Optional wrappers. Their scales come from the instance, so nothing needs saving with an agent."""
 
 import math
-from functools import lru_cache
-from typing import Any, SupportsFloat
+from functools import lru_cache, partial
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
@@ -158,3 +158,21 @@ def flat_space(model: Model, space: gym.Space[Any]) -> gym.spaces.Discrete:
             f"{MAX_FLAT_ACTIONS:,}; use ppo or best"
         )
     return gym.spaces.Discrete(count)
+
+
+def sample_mask(env: Any) -> Any:
+    """Return the environment's action mask, in the form that ``action_space.sample(mask=)`` takes.
+
+    It is None for continuous actions. For a vector environment it is a list, with the mask of each
+    environment for ``single_action_space``.
+    """
+    if many := isinstance(env, gym.vector.VectorEnv):
+        space, masks_of = env.single_action_space, getattr(env.unwrapped, "action_masks", None)
+        masks_of = masks_of or partial(cast(Any, env.unwrapped).call, "action_masks")
+    else:
+        space, masks_of = env.action_space, env.get_wrapper_attr("action_masks")
+    if not isinstance(space, gym.spaces.Discrete | gym.spaces.MultiDiscrete):
+        return [None] * env.num_envs if many else None
+    masks, parts = np.atleast_2d(masks_of()).astype(np.int8), getattr(space, "nvec", None)
+    split = [x if parts is None else tuple(np.split(x, parts.cumsum()[:-1])) for x in masks]
+    return split if many else split[0]

@@ -144,7 +144,7 @@ class StockLearner(Form):
         self.values, self.seen = state["values"].numpy().copy(), state["seen"].numpy().copy()
 
     @classmethod
-    def check_weights(cls, model: ItemModel, weights: Tensors) -> None:
+    def check_weights(cls, model: ItemModel, settings: Settings, weights: Tensors) -> None:
         values = torch.empty(2, weights["knots"].numel(), dtype=torch.float64)
         require_like(weights, {"knots": values[0], "values": values})
 

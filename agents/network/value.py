@@ -157,7 +157,7 @@ class BasisLearner(Form):
         self._state = {name: state[name].numpy().copy() for name in self._state}
 
     @classmethod
-    def check_weights(cls, model: NetworkModel, weights: Tensors) -> None:
+    def check_weights(cls, model: NetworkModel, settings: Settings, weights: Tensors) -> None:
         require_like(weights, _blank(model))
 
     @classmethod

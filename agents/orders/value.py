@@ -128,7 +128,7 @@ class BookLearner(Population):
         super().start_from(weights | {"centre": weights["mix"]})
 
     @classmethod
-    def check_weights(cls, model: BookModel, weights: Tensors) -> None:
+    def check_weights(cls, model: BookModel, settings: Settings, weights: Tensors) -> None:
         require_like(weights, {"mix": torch.empty(_TERMS, dtype=torch.float64)})
 
     @classmethod

@@ -90,7 +90,7 @@ class RouteLearner(Population):
         self.centre = state["weights"].numpy().copy()
 
     @classmethod
-    def check_weights(cls, model: RouteModel, weights: Tensors) -> None:
+    def check_weights(cls, model: RouteModel, settings: Settings, weights: Tensors) -> None:
         size = len(_FIRST) + len(model.tables.steps)
         require_like(weights, {"weights": torch.empty(size, dtype=torch.float64)})
 

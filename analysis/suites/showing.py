@@ -68,6 +68,8 @@ def summary_note(result: Benchmark) -> str:
     notes = ["Brackets hold 95% intervals; those of the means come from resampling the instances."]
     if "lower bound" in kinds:
         notes.append("A gap from a lower bound is the most that the true gap can be.")
+    if result.published:
+        notes.append("Published figures are cited; the report names their sources.")
     if "plan" in kinds:
         notes.append("An order book's gap is from the best plan found.")
     if any(each.scored < len(result.instances) for each in result.summaries):
@@ -91,9 +93,26 @@ def _of(result: Benchmark, policy: str) -> list[dict[str, Any]]:
     return [record for record in result.results if record["policy"] == policy]
 
 
+def _figure(published: Mapping[str, Any]) -> str:
+    return f"{published['cost']:g}" if published["gap"] is None else f"gap {published['gap']:.2%}"
+
+
 def instance_table(result: Benchmark, policy: str) -> Table:
+    header = ["instance", "cost", "against", "gap", "verdict"]
     rows = [_instance_row(record) for record in _of(result, policy)]
-    return Table(["instance", "cost", "against", "gap", "verdict"], rows)
+    for row in rows if result.published else ():
+        figures = result.published.get(row[0], ())
+        row.insert(2, "\n".join(f"{x['policy']}: {_figure(x)}" for x in figures) or "-")
+    return Table(header[:2] + ["published"] * bool(result.published) + header[2:], rows)
+
+
+def _sources(result: Benchmark) -> Table:
+    rows = [
+        [name, x["policy"], _figure(x), x["source"]]
+        for name, figures in result.published.items()
+        for x in figures
+    ]
+    return Table(["instance", "policy", "figure", "source"], rows)
 
 
 def _draw_gaps(figure: Figure, result: Benchmark) -> None:
@@ -128,6 +147,9 @@ def write_files(result: Benchmark, folder: Path) -> None:
     note = "A figure with ± is an estimate with its 95% interval."
     for each in _ranked(result):
         sections.append(Section(each.policy, note, instance_table(result, each.policy)))
+    if result.published:
+        note = "These figures are cited, and were not measured here."
+        sections.append(Section("Published figures", note, _sources(result)))
     facts = {"instances": str(len(result.instances)), "policies": str(len(result.summaries))}
     files = {
         "summary.json": to_json(result.as_dict()),

@@ -5,12 +5,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...envs.instance import Instance
 from ...envs.loading import load_instance
 from ...support.errors import InputError, quote, suggest
 from ...support.files import read_document
+
+
+class Published(NamedTuple):
+    """A cited figure: a policy's cost or, where only that was given, its gap to the optimum."""
+
+    policy: str
+    source: str
+    cost: float | None = None
+    gap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -21,16 +30,20 @@ class Suite:
     ----------
     generator
         From a seed to an instance. Train and tune on seeds below ``2**31``, as environments do.
+        ``published`` has none.
     size
         The most rows of each table, in any instance of the generator.
     tests
         The test list, by name. It was drawn once from the generator, with seeds past ``2**32``.
+    published
+        The figures that papers give for some of the tests. They are only shown.
     """
 
     name: str
-    generator: Callable[[int], Any] = field(repr=False)
+    generator: Callable[[int], Any] | None = field(repr=False)
     size: dict[str, int]
     tests: Mapping[str, Instance] = field(repr=False)
+    published: Mapping[str, list[Published]] = field(default_factory=dict, repr=False)
 
 
 @cache
@@ -43,13 +56,17 @@ def suite_names() -> list[str]:
 
 
 def load_suite(name: str) -> Suite:
-    """Return the suite ``"small"``, ``"large"`` or ``"networks"``."""
+    """Return the suite ``"small"``, ``"large"``, ``"networks"`` or ``"published"``."""
     if not isinstance(name, str) or name not in _files():
         raise InputError(f"no suite {quote(name)}; {suggest(name, suite_names())}")
     data = read_document(_files()[name])
     return Suite(
         name=name,
-        generator=pkgutil.resolve_name(data["generator"]),
-        size=data["size"],
+        generator=pkgutil.resolve_name(data["generator"]) if "generator" in data else None,
+        size=data.get("size", {}),
         tests={label: load_instance(fields) for label, fields in data["tests"].items()},
+        published={
+            label: [Published(**x | {"source": data["sources"][x["source"]]}) for x in figures]
+            for label, figures in data.get("published", {}).items()
+        },
     )

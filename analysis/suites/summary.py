@@ -5,7 +5,7 @@ over them. They cover the error of a simulated gap too, since that is part of th
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,8 @@ class Benchmark:
         A `Summary` for each policy.
     skipped
         The number of results that the folder held already.
+    published
+        By instance, the figures that papers give: ``policy``, ``cost`` or ``gap``, and ``source``.
     """
 
     suite: str
@@ -67,6 +69,7 @@ class Benchmark:
     results: list[dict[str, Any]]
     summaries: list[Summary]
     skipped: int
+    published: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data."""

@@ -1,0 +1,1 @@
+"""The continuous environments in torch, with gradients."""

@@ -1,0 +1,1 @@
+"""The form of ``best`` for multi-class queueing networks."""

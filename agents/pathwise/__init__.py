@@ -1,0 +1,1 @@
+"""A neural policy that is trained by differentiating the simulator."""
