@@ -9,8 +9,8 @@ import torch
 
 from ...analysis.environments.calling import MASK_NAMES, Agent, each_array
 from ...analysis.environments.snapshot import Snapshot
+from ...analysis.running.rollouts import begin
 from ...envs.interfaces import Model
-from ...envs.simulator import Simulator
 from ...envs.spaces import action_masks
 from ...support.errors import InputError
 from ...support.randomness import global_generators
@@ -70,14 +70,14 @@ def acts_continuously(module: ModuleAgent, model: Model) -> bool | None:
     """Tell from a module's answers in a few states whether its actions are the continuous ones."""
     if getattr(module, "action_space", None) is not None:
         return None
-    simulator, agent, answers = Simulator(model, [0]), Agent(module), []
-    found = Snapshot(module)
+    simulator = begin(model, 0, 1, np.array([0 * model.weight, *model.far_starts().values()]))
+    agent, found, answers = Agent(module), Snapshot(module), []
     with global_generators():
         try:
             for period in range(_PROBES):
-                masks = action_masks(model, simulator.states)[0]
-                answers.append(np.array(agent.act(simulator.observe()[0], masks)))
-                simulator.work(model.most[None] * (period % 3 == 0))
+                seen = zip(simulator.observe(), action_masks(model, simulator.states), strict=True)
+                answers += [np.array(agent.act(*each)) for each in seen]
+                simulator.work(np.tile(model.most * (period % 3 == 0), (simulator.size, 1)))
         finally:
             found.restore()
     if (given := np.array(answers)).dtype.kind != "f":

@@ -11,8 +11,7 @@ import torch
 
 from ...baselines.models import baseline_names
 from ...baselines.network.echelons import echelons
-from ...baselines.network.tuning import FAMILIES, tuned_rule
-from ...baselines.network.tuning import _parameters as tuned_parameters
+from ...baselines.network.tuning import FAMILIES, tuned_parameters, tuned_rule
 from ...baselines.policy import Policy
 from ...baselines.trials import race, trial
 from ...envs.interfaces import Model

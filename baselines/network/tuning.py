@@ -92,7 +92,8 @@ def _search(family: Family, name: str) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _parameters(model: NetworkModel, name: str) -> np.ndarray:
+def tuned_parameters(model: NetworkModel, name: str) -> np.ndarray:
+    """Return the best parameters that were found. They are kept in the user's cache folder."""
     entry = CacheEntry(model, "rule", name)
     if (kept := entry.read()) is None:
         entry.write(kept := {"parameters": _search(FAMILIES[name](model), name)})
@@ -112,8 +113,8 @@ def _family(model: NetworkModel, name: str) -> Family:
 
 
 def tuned_rule(model: NetworkModel, name: str, continuous: bool = False) -> Policy:
-    """Return the best rule that was found in a family. It is kept in the user's cache folder."""
-    return _family(model, name).rule(_parameters(model, name)).for_actions(continuous)
+    """Return the best rule that was found in a family."""
+    return _family(model, name).rule(tuned_parameters(model, name)).for_actions(continuous)
 
 
 def base_stock(model: NetworkModel, level: int, continuous: bool = False) -> Policy:
@@ -128,7 +129,7 @@ def plain_family(model: NetworkModel) -> str:
 
 def plain_rule(model: NetworkModel) -> Rule:
     """Return that family's tuned rule."""
-    return FAMILIES[name := plain_family(model)](model).rule(_parameters(model, name))
+    return FAMILIES[name := plain_family(model)](model).rule(tuned_parameters(model, name))
 
 
 def untuned_rule(model: NetworkModel) -> Rule:

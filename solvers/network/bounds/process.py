@@ -22,6 +22,7 @@ from ....support.jit import fast, inlined
 Array = np.ndarray
 FAR = np.float32(1e30)
 _0, _1, _HALF, _QUARTER = np.array([0, 1, 0.5, 0.25], np.float32)
+_PROBES = 2
 _LEAK = np.float32(0.02)
 _SQUASH = np.float32(0.25)  # the network reads a price as at most 1 over this, however far out
 
@@ -146,9 +147,17 @@ def run(
                 # A position that nothing else leads to needs a price, even while it is shut off.
                 offer = offer / links.gives[a, i] + events.closed[t, a, b] * (node[i, b] < FAR / 2)
                 node[i, b], chosen[n + j, b] = _least(offer, node[i, b], blur)
+        # Far from its training the network can give absurd slopes, which a planner would exploit.
+        # A slope must not depend on what is drawn, so the network is tried on earlier draws.
+        for lag in range(1, 1 + min(t, _PROBES) * (links.span[0, 0] > -FAR)):
+            tried = np.dot(read, hidden * np.dot(mix, events.innovations[t - lag]))
+            for i in range(n):
+                for b in range(batch):
+                    low = node[i, b] + links.unit[i] * tried[i, b] < links.span[0, i]
+                    free[b] = -1 if low and free[b] else free[b]
         for i in range(len(slope)):
             for b in range(batch):
-                slope[i, b] *= links.unit[i] * free[b]
+                slope[i, b] *= links.unit[i] * max(free[b], _0)
         for i in range(n):
             for b in range(batch):
                 trace.price[t + 1, i, b] = min(node[i, b] + slope[i, b], links.span[1, i])
