@@ -1,5 +1,6 @@
 """``turnpike fit``: demands from a sheet of past demand, or reliabilities from a downtime log."""
 
+from functools import partial
 from pathlib import Path
 from statistics import fmean, pstdev
 from typing import Annotated, Any
@@ -56,8 +57,9 @@ def _demand(
 ) -> None:
     from ..planning.demand_history import fit_demand
     from ..planning.formats.plan_writing import write_new
+    from ..sheets.questions import ask_once
 
-    demands, period, notes = fit_demand(file, **given)
+    demands, period, notes = ask_once(partial(fit_demand, file), given)
     text = "\n".join(
         f"[[stocks]]\n{tomli_w.dumps({'name': name})}demand = {{ history = {own} }}\n"
         for name, own in demands.items()
@@ -81,8 +83,9 @@ def _downtime(
     from ..planning.formats.machines import dump_machines
     from ..planning.formats.plan_writing import write_new
     from ..sheets.cells import show_length
+    from ..sheets.questions import ask_once
 
-    fits, length, notes = fit_machines(log, **given)
+    fits, length, notes = ask_once(partial(fit_machines, log), given)
     option.show_notes(notes, as_json)
     text = dump_machines((each.machine for each in fits), length)
     if out:

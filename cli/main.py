@@ -96,7 +96,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except KeyboardInterrupt:  # during the imports, before Typer can catch it
             sys.exit(INTERRUPTED)
         except (InputError, OutputError) as error:
-            say(f"error: {error}", stderr=True)
+            from .shared.questions import worded
+
+            say(f"error: {worded(error, arguments)}", stderr=True)
             sys.exit(2)
         except OSError as error:  # libraries write files of their own, and meet a full disk too
             if error.errno not in _NO_ROOM and "temporary directory" not in str(error):

@@ -1,5 +1,6 @@
 """``turnpike reschedule``: mend a plan after outages, late orders or rush orders."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +41,29 @@ def _figures(outcome: "Outcome") -> dict[str, Any]:
     }
 
 
+def _read_files(plan: Path, rush: list[str], path: str, **options: Any) -> tuple[Any, ...]:
+    """Return the order book with its rush orders, their names, the old plan and its notes."""
+    from ..planning.formats.calendar import Calendar
+    from ..planning.formats.disturbances import add_rush
+    from ..planning.formats.plan_reading import read_plan
+    from ..sheets.questions import OpenQuestions
+
+    shop, rushed, notes = option.open_book(path, options, Calendar() if rush else None), [], []
+    for text in rush:
+        shop, added = add_rush(shop, text, options)
+        rushed += added
+    forms = {name: options.get(name) for name in ("date_order", "decimal")}
+    try:
+        old = read_plan(plan, shop.book, shop.calendar, set(rushed), notes, **forms)
+    except OpenQuestions as error:
+        if error.answered({}).keys() <= forms.keys():
+            raise
+        # The options that name a sheet or a column are the order book's.
+        question = next(iter(error.questions))
+        raise InputError(f"{question}; lay the plan out as schedule writes it") from None
+    return shop, rushed, old, notes
+
+
 @option.with_reading(before="effort")
 def reschedule(
     orders: option.OrdersFile,
@@ -59,21 +83,16 @@ def reschedule(
 ) -> None:
     """Re-plan after a disturbance, only until the old plan is rejoined."""
     from ..planning.formats import disturbances as events
-    from ..planning.formats.plan_reading import read_plan
     from ..planning.formats.plan_writing import shown_record
     from ..planning.rescheduling import reschedule_plan
+    from ..sheets.questions import ask_once
 
     if method not in METHODS:
         raise InputError(f"--method: unknown method {quote(method)}; {suggest(method, METHODS)}")
     outputs = option.Outputs.checked(orders, out, chart, force)
-    options = option.given(**reading)
-    shop, rushed = option.open_book(orders, options), []
-    for text in rush or ():
-        shop, added = events.add_rush(shop, text, options)
-        rushed += added
-    calendar, plan_notes = shop.calendar, []
-    order = reading["date_order"]
-    old = read_plan(plan, shop.book, calendar, set(rushed), plan_notes, date_order=order)
+    read = partial(_read_files, plan, rush or [])
+    shop, rushed, old, plan_notes = ask_once(read, {"path": orders} | option.given(**reading))
+    calendar = shop.calendar
     if not (down or late or rush):
         raise InputError(
             f"{plan} is feasible, and nothing has changed; give --down, --late or --rush"

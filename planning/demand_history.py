@@ -13,10 +13,12 @@ from pydantic import Field
 
 from ..envs.network.fields import MAX_HISTORY
 from ..sheets.cells import BLANKS, DAY, name_key, parse_date, parse_number, plain, show_length
-from ..sheets.headers import Role, Roles, fold, rank, unit_of
+from ..sheets.columns import Columns
+from ..sheets.headers import Role, Roles, fold, rank
+from ..sheets.questions import OpenQuestions
 from ..sheets.rows import MAX_CELLS, Row
-from ..sheets.table import HEADER_SEARCH_ROWS, Columns, read_table
-from ..sheets.text import read_sheets
+from ..sheets.table import HEADER_SEARCH_ROWS, read_table
+from ..sheets.text import open_file
 from ..sheets.values import Values, parse_time
 from ..support.errors import InputError, TooLargeError, quote
 from ..support.fields import MAX_UNITS, Real, validate
@@ -66,7 +68,7 @@ class Histories(NamedTuple):
 def _tops(path: Path, options: dict[str, Any]) -> list[tuple[list[Row], Any]]:
     """Return the first rows, and the rest, of each sheet or delimiter that may be meant."""
     tops, wanted = [], str(options.get("sheet", "")).casefold()
-    for number, sheet in enumerate(read_sheets(path, options.get("encoding"), []), start=1):
+    for number, sheet in enumerate(open_file(path, options.get("encoding")).sheets, start=1):
         if wanted in ("", str(number), str(sheet.name).casefold()):
             top: list[Row] = []
             with suppress(InputError):  # the reader reports it, if this is the one that is meant
@@ -123,7 +125,7 @@ def _read(path: Path, options: HistoryOptions) -> tuple[Columns, set[int]]:
     }
     if "product" in found:
         roles = {name: role._replace(required=True) for name, role in _ROLES.items()}
-    table = read_table(path, roles, options, MAX_ROWS)
+    table = read_table(open_file(path, options.encoding), roles, options, MAX_ROWS)
     if twice := [x for x in table.unused if header.count(x) > 1 and "quantity" not in found]:
         raise InputError(f"{table.source}: row {number}: two columns are called {quote(twice[0])}")
     if "date" in found:
@@ -135,13 +137,15 @@ def _read(path: Path, options: HistoryOptions) -> tuple[Columns, set[int]]:
 def _column(values: Values, role: str, advice: str) -> list[Any]:
     try:
         return values.column(role)
+    except OpenQuestions:
+        raise
     except InputError as error:
         raise InputError(f"{error}; {advice}".rstrip("; ")) from None
 
 
 def _numbered(values: Values, times: list[Any], names: list[str], advice: str) -> list[int]:
     table, last = values.table, {}
-    unit = unit_of(table.headers["date"]) or values.options.unit or DAY
+    unit = values.unit("date") or values.options.unit.get("") or DAY
     times = [x / unit if isinstance(x, timedelta) else x for x in times]
     for index, (name, time) in enumerate(zip(names, times, strict=True)):
         # Weeks that begin again each year, or that are written as 202601, cannot be counted.

@@ -11,11 +11,11 @@ from datetime import datetime, timedelta, tzinfo
 from dateutil import parser as dates
 from dateutil import tz
 
-MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+SECOND, MINUTE, HOUR, DAY = (timedelta(seconds=count) for count in (1, 60, 3600, 86_400))
 UNITS = {
     word: length
     for words, length in (
-        ("s sec secs second seconds sek", timedelta(seconds=1)),
+        ("s sec secs second seconds sek", SECOND),
         ("m min mins minute minutes minuten minutos", MINUTE),
         ("h hr hrs hour hours std stunde stunden heure heures hora horas", HOUR),
         ("d day days tag tage jour jours dia dias", DAY),
@@ -27,6 +27,8 @@ BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "none", "null", "nan", "nat"
 
 _GROUPED = r"[1-9]\d{0,2}(%s\d{3})+"
 _CLOCK = r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
+_TERM = r"([\d.,]*\d) ?([a-z]+)\.?"  # an amount and its unit
+_MONTHS = "JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC"
 _NUMERIC_DATE = re.compile(r"(?<![\d:])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])")
 
 
@@ -65,34 +67,23 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     return float(text)
 
 
-def _term(text: str) -> list[tuple[str, str]] | None:
-    """Cut ``1 h 30 min`` into amounts and units."""
-    term = r"([\d.,]*\d) ?([a-z]+)\.?"
-    if len(text) > 60 or not re.fullmatch(rf"(?:{term},? ?(?:and )?)+", text):
-        return None
-    terms = re.findall(term, text)
-    return terms if all(unit in UNITS for _, unit in terms) else None
-
-
 def parse_length(text: str, decimal: str = ".") -> timedelta | None:
     """Read ``8 hours``, ``1h 30m``, ``1h30``, ``1:30``, ``2 days 01:30:00`` or ``PT8H``."""
     text = _digits(text)
     if re.fullmatch(r"p(\d+[wd])*(t([\d.]+[hms])+)?", text):
         text = text[1:].replace("t", "")
     text = re.sub(r"(\d ?h) ?([0-5]\d)$", r"\1 \2 min", text)
-    text = re.sub(rf"(?<![\d:.]){_CLOCK}( ?h)?$", _spell_clock, text)
+    if clock := re.search(rf"(?<![\d:.]){_CLOCK}( ?h)?$", text):
+        text = f"{text[: clock.start()]}{clock[1]} h {clock[2]} min {round(float(clock[3] or 0))} s"
+    if len(text) > 60 or not re.fullmatch(rf"(?:{_TERM},? ?(?:and )?)+", text):
+        return None
     total = timedelta()
-    terms = _term(text)
-    for amount, unit in terms or ():
+    for amount, unit in re.findall(_TERM, text):
         number = parse_number(amount, decimal)
-        if number is None or number * UNITS[unit].total_seconds() > 1e12:
+        if number is None or unit not in UNITS or number * UNITS[unit].total_seconds() > 1e12:
             return None
         total += number * UNITS[unit]
-    return total if terms else None
-
-
-def _spell_clock(match: re.Match[str]) -> str:
-    return f"{match[1]} h {match[2]} min {round(float(match[3] or 0))} s"
+    return total
 
 
 def parse_clock(text: str, dotted: bool = False) -> timedelta | None:
@@ -123,10 +114,11 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
         part = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
         year = part["y"] + 2000 * (part["y"] < 100)
         text = f"{year:04}-{part['m']:02}-{part['d']:02} " + text.replace(match[0], "").strip(", ")
-    text = re.sub(r"^(\d{4}) ?[./年-] ?(\d\d?) ?[./月-] ?(\d\d?)[.日]?", _spell_date, text).strip()
-    text = re.sub(r"(?<=[ T])(\d\d?)[.H]([0-5]\d)(?:\.([0-5]\d))?(?![\d.:])", _spell_time, text)
+    text = _respell(r"^(\d{4}) ?[./年-] ?(\d\d?) ?[./月-] ?(\d\d?)[.日]?", "{}-{:0>2}-{:0>2}", text)
+    dotted = r"(?<=[ T])(\d\d?)[.H]([0-5]\d)(?:\.([0-5]\d))?(?![\d.:])"
+    text = _respell(dotted, "{:0>2}:{}:{:0>2}", text.strip())
     # dateutil reads UTC+1 as POSIX does, an hour behind.
-    text = re.sub(r" ?\(?(?:UTC|GMT) ?([+-])(\d\d?):?([0-5]\d)?\)?$", _spell_offset, text)
+    text = _respell(r" ?\(?(?:UTC|GMT) ?([+-])(\d\d?):?([0-5]\d)?\)?$", "{}{:0>2}:{:0>2}", text)
     text, midnight = re.subn(r"(?<=[ T])24:00(:00)?$", "00:00", text)
     try:
         if re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}($|T)", text):
@@ -134,9 +126,7 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
                 return datetime.fromisoformat(text) + midnight * DAY
             except ValueError:
                 datetime.fromisoformat(text[:10])  # or dateutil would swap day and month
-        elif len(text) > 60 or not re.search(
-            "JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC", text
-        ):
+        elif len(text) > 60 or not re.search(_MONTHS, text):
             return None
         # What differs under two defaults was not in the text.
         defaults, yearfirst = (datetime(2000 + k, k, k) for k in (1, 3)), order == "ymd"
@@ -158,16 +148,26 @@ def _zone(name: str | None, offset: int | None) -> tzinfo | int | None:
     return tz.tzlocal()
 
 
-def _spell_date(match: re.Match[str]) -> str:
-    return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}"
+def _respell(pattern: str, form: str, text: str) -> str:
+    """Replace what a pattern matches by `form`, filled with its groups."""
+    return re.sub(pattern, lambda match: form.format(*match.groups("0")), text)
 
 
-def _spell_time(match: re.Match[str]) -> str:
-    return f"{int(match[1]):02}:{match[2]}:{match[3] or '00'}"
+def filled(cells: list[str]) -> list[str]:
+    """Return the cells that are not blank, in their `plain` form."""
+    return [text for text in map(plain, cells) if text not in BLANKS]
 
 
-def _spell_offset(match: re.Match[str]) -> str:
-    return f"{match[1]}{int(match[2]):02}:{match[3] or '00'}"
+def are_numbers(cells: list[str]) -> bool:
+    """Tell whether most cells begin as a number does."""
+    texts = filled(cells)
+    return 2 * sum(text.lstrip("-.")[:1].isdigit() for text in texts) > len(texts)
+
+
+def are_dates(cells: list[str]) -> bool:
+    """Tell whether most of a column's first cells are dates, in either order of day and month."""
+    texts = filled(cells)[:50]
+    return 2 * sum(bool(parse_date(x) or parse_date(x, "mdy")) for x in texts) > len(texts)
 
 
 def show_length(length: timedelta) -> str:

@@ -4,6 +4,7 @@ openpyxl spools each worksheet to a temporary file, and prints tracebacks if tha
 """
 
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -27,7 +28,7 @@ class _FromMemory(ExcelWriter):
 
 
 def workbook_bytes(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """Return an xlsx file of one table. Text in its rows is never taken for a formula."""
+    """Return an xlsx file of one table. Text in its rows is never a formula or an escape."""
     book = Workbook(write_only=True)
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
@@ -37,7 +38,7 @@ def workbook_bytes(title: str, header: Sequence[str], rows: Iterable[Sequence[An
     sheet._writer.write_top()
 
     def text_cell(text: str) -> Any:
-        cell = WriteOnlyCell(sheet, clean(text))
+        cell = WriteOnlyCell(sheet, re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", clean(text)))
         cell.data_type, cell.number_format = "s", "@"
         return cell
 

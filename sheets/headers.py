@@ -22,6 +22,7 @@ class Role(NamedTuple):
     # These two are searched for in the header as `spaced` writes it.
     marked: str = "(?!)"  # makes it likely
     unless: str = "(?!)"  # rules it out
+    akin: str = "(?!)"  # searched for in the folded header; such a column is asked about
 
 
 Roles = Mapping[str, Role]

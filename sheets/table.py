@@ -1,76 +1,22 @@
 """Finding the table in a file: its sheet, its header and its columns."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, islice
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 from ..support.errors import InputError, TooLargeError, quote, suggest
-from .cells import BLANKS, parse_clock, plain
+from .cells import BLANKS, filled, parse_clock, plain
+from .columns import Columns, listed
 from .headers import Roles, fold, rank, words
 from .options import FileOptions
+from .questions import ask, either, use
 from .rows import MAX_CELLS, Row, Sheet
-from .text import read_sheets
+from .text import File
 
 HEADER_SEARCH_ROWS = 50
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt)")
-
-
-@dataclass
-class Columns:
-    """The cells of each role that has a column, and where they came from.
-
-    A role whose columns are added has the further ones under its name with ``+``, ``++`` and so on.
-    `unused` holds the cells of all other columns, by header.
-    """
-
-    source: str
-    roles: Roles
-    headers: dict[str, str]
-    numbers: list[int]  # of the rows, as an editor shows them
-    cells: dict[str, list[str]]
-    delimiter: str | None
-    notes: list[str]
-    unused: dict[str, list[str]] = field(default_factory=dict)
-
-    def keep(self, indices: list[int]) -> None:
-        """Drop all rows but these."""
-        self.numbers = [self.numbers[k] for k in indices]
-        for columns in (self.cells, self.unused):
-            columns |= {name: [cells[k] for k in indices] for name, cells in columns.items()}
-
-    def release(self, role: str) -> None:
-        """Count a role's column among the unused."""
-        self.unused[self.headers.pop(role)] = self.cells.pop(role)
-
-    def adopt(self, role: str, header: str) -> None:
-        """Give an unused column a role."""
-        self.headers[role], self.cells[role] = header, self.unused.pop(header)
-
-    def account(self) -> list[str]:
-        """Say which columns were used, and then give the notes."""
-        used = ", ".join(f"{role} = {quote(header)}" for role, header in self.headers.items())
-        unused = [f"Columns not used: {', '.join(map(quote, self.unused))}."] * bool(self.unused)
-        first = sum(note.startswith(("Not UTF-8", "Read the sheet")) for note in self.notes)
-        return [*self.notes[:first], f"Columns: {used}.", *unused, *self.notes[first:]]
-
-    def error(self, role: str, index: int, problem: str) -> InputError:
-        """Word an error about one cell."""
-        value = quote(str(self.cells[role][index]))
-        where = f"row {self.numbers[index]}, column {quote(self.headers[role])}"
-        return InputError(f"{self.source}: {where}: {value} {problem}")
-
-    def note(self, indices: list[int], what: str) -> None:
-        """Note what was done with some rows, if there are any."""
-        if indices:
-            self.notes.append(f"{what}: {_list_rows([self.numbers[i] for i in indices])}.")
-
-
-def _list_rows(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
 
 
 class _Header(NamedTuple):
@@ -81,19 +27,19 @@ class _Header(NamedTuple):
     above: list[Row]
 
 
-def _named(header: list[str], wanted: str) -> list[int]:
-    """Find the columns that ``--column`` names: one, or several joined by ``+``."""
-    for same in (str, fold):
+def _named(wanted: str, *spellings: list[str]) -> list[int]:
+    """Find the columns that an option names: one, or several joined by ``+``."""
+    for same, header in ((same, header) for same in (str, fold) for header in spellings):
         key = same(wanted)
         if key and (found := [k for k, cell in enumerate(header) if same(cell) == key]):
             return found[:1]
-    terms = [_named(header, term) for term in wanted.split("+")] if "+" in wanted else []
+    terms = [_named(term, *spellings) for term in wanted.split("+")] if "+" in wanted else []
     return [term[0] for term in terms] if all(terms) else []
 
 
 def _find_header(sheet: Sheet, roles: Roles, named: dict[str, str]) -> _Header | None:
     top: list[Row] = []
-    rest = sheet.rows
+    rest = copy(sheet.rows)
     try:
         top.extend(islice(rest, HEADER_SEARCH_ROWS))
     except InputError as error:  # it counts only if this is the sheet or delimiter that is meant
@@ -106,7 +52,7 @@ def _find_header(sheet: Sheet, roles: Roles, named: dict[str, str]) -> _Header |
         found = [
             role.required
             for name, role in roles.items()
-            if _named(cells, named.get(name, "")) or any(rank(cell, name, role) for cell in cells)
+            if _named(named.get(name, ""), cells) or any(rank(cell, name, role) for cell in cells)
         ]
         fit = (sum(found), len(found), len(cells))
         if best is None or fit[:2] > best.fit[:2] or (not best.fit[1] and fit > best.fit):
@@ -120,8 +66,8 @@ def _failing(error: InputError) -> Iterator[Row]:
     raise error
 
 
-def _choose_sheet(path: Path, roles: Roles, options: FileOptions, notes: list[str]) -> _Header:
-    sheets = read_sheets(path, options.encoding, notes)
+def _choose_sheet(file: File, roles: Roles, options: FileOptions) -> _Header:
+    path, sheets = file.path, file.sheets
     names = [sheet.name for sheet in sheets if sheet.name]
     if options.sheet is not None:
         if not names:
@@ -140,19 +86,46 @@ def _choose_sheet(path: Path, roles: Roles, options: FileOptions, notes: list[st
             failures.append(error)
     if not found or (failures and names):
         raise failures[0] if failures else InputError(f"{path}: holds no rows")
-    best = max(found, key=lambda header: (header.fit[0], not header.sheet.hidden, header.fit))
+    found.sort(key=lambda x: (x.fit[0], not x.sheet.hidden, x.fit), reverse=True)
     needed = sum(role.required for role in roles.values())
-    rivals = [h.sheet.name for h in found if h.fit[0] == needed and not h.sheet.hidden]
+    rivals = [x.sheet.name for x in found if x.fit[0] == needed and not x.sheet.hidden]
     if names and len(rivals) > 1:
-        listed = ", ".join(map(quote, rivals))
-        raise InputError(f"{path}: the sheets {listed} could each be meant; choose with --sheet")
-    if len(names) > 1:
-        notes.append(f"Read the sheet {quote(best.sheet.name)}, one of {len(names)}.")
-    return best
+        doubt = f"the sheets {listed(rivals)} could each be meant"
+        raise ask(f"{path}: {doubt}", either("sheet", *rivals))
+    return found[0]
+
+
+def _read_rows(source: str, found: _Header, max_rows: int) -> tuple[list[str], list[Row]]:
+    """Return the header and the rows below it, all of one width."""
+    header, rows = found.row[1], list(islice(found.below, 2 * max_rows + 1))
+    if len(rows) > 2 * max_rows:
+        raise TooLargeError(f"{source}: more than the limit of {max_rows:,} rows")
+    width = max([len(header), *(len(cells) for _, cells in rows)])
+    if width * len(rows) > MAX_CELLS:
+        raise TooLargeError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
+    for index, (number, cells) in enumerate(rows):
+        if found.sheet.delimiter and any(cells[len(header) :]) and found.fit[0]:
+            if not cells[0].startswith("#"):
+                raise InputError(
+                    f"{source}: row {number}: {quote(cells)} has more cells than the header's "
+                    f"{len(header)}; put quotes around a value that holds {found.sheet.delimiter!r}"
+                )
+            cells = [" ".join(cells)]
+        rows[index] = number, cells + [""] * (width - len(cells))
+    return header + [""] * (width - len(header)), rows
+
+
+def _labels(header: list[str], units: Sequence[str] = ()) -> list[str]:
+    """Give each column a name of its own, with its unit if a second row of the header holds one."""
+    labels: list[str] = []
+    for cell, unit in zip_longest(header, (unit.strip("()[]") for unit in units), fillvalue=""):
+        label = f"{cell} ({unit})" if cell and unit not in ("", "-") else cell
+        labels.append(f"{label} (column {len(labels) + 1})" if label and label in labels else label)
+    return labels
 
 
 def _holds_clocks(rows: list[Row], column: int, dotted: bool = False) -> bool:
-    cells = [row[column] for _, row in rows[:200] if plain(row[column]) not in BLANKS]
+    cells = filled([row[column] for _, row in rows[:200]])
     return 2 * sum(parse_clock(cell, dotted) is not None for cell in cells) > len(cells)
 
 
@@ -174,23 +147,16 @@ def _with_partner(header: list[str], rows: list[Row], column: int, taken: set[in
 
 
 def _assign(
-    source: str, header: list[str], rows: list[Row], roles: Roles, named: dict[str, str]
+    source: str, header: list[str], rows: list[Row], roles: Roles, named: dict[str, list[int]]
 ) -> dict[str, list[int]]:
-    chosen: dict[str, list[int]] = {}
-    for name, wanted in named.items():
-        if name not in roles:
-            raise InputError(f"{source}: --column: unknown field {name!r}; {suggest(name, roles)}")
-        chosen[name] = _named(header, wanted)
-        if wanted and not chosen[name]:
-            hint = suggest(wanted, filter(None, header))
-            raise InputError(f"{source}: --column {name}: no column is {quote(wanted)}; {hint}")
+    chosen = dict(named)
     # Times come first, so that the "Time" beside a date is not taken for a duration.
     for name, role in sorted(roles.items(), key=lambda pair: pair[1].kind != "moment"):
         taken = {column for columns in chosen.values() for column in columns}
         ranks = [0 if k in taken else rank(cell, name, role) for k, cell in enumerate(header)]
         if name not in named:
             chosen[name] = [k for k, value in enumerate(ranks) if value == max(ranks) > 0]
-        if role.kind == "moment" and chosen[name] and "+" not in named.get(name, ""):
+        if role.kind == "moment" and chosen[name] and len(named.get(name, ())) < 2:
             alike = sorted({*chosen[name], *(k for k, value in enumerate(ranks) if value > 1)})
             alike.sort(key=lambda k: _holds_clocks(rows, k, dotted=True))
             stems = {words(header[k])[:3] for k in alike}
@@ -201,137 +167,52 @@ def _assign(
                 chosen[name] = _with_partner(header, rows, chosen[name][0], taken)
                 continue
         if name not in named and len(chosen[name]) > 1:
-            rivals = [header[k] for k in chosen[name]]
-            raise InputError(
-                f"{source}: the columns {' and '.join(map(quote, rivals))} could each be the "
-                f'{name}; choose with --column {name}="{rivals[0]}"'
-            )
+            rivals = {_labels(header)[k]: [row[k] for _, row in rows] for k in chosen[name][:8]}
+            shown = " and ".join(f"{quote(x)} ({listed(own, 3)})" for x, own in rivals.items())
+            raise ask(f"{source}: the columns {shown} could each be the {name}", use(name, *rivals))
     return {name: chosen[name] for name in roles if chosen[name]}
 
 
-def _is_total(cells: list[str], names: list[int], is_last: bool) -> bool:
-    """Tell a row of sums from an entry that is called "Total", which has its other names too."""
-    filled = [cell for cell in cells if cell]
-    named = [bool(cells[k]) for k in names]
-    sparse = not all(named) or (len(named) < 2 and (is_last or 2 * len(filled) <= len(cells)))
-    return bool(_TOTAL.fullmatch(fold(filled[0]))) and sparse
+def _follow_options(
+    source: str, spellings: list[list[str]], roles: Roles, options: FileOptions
+) -> tuple[list[str], dict[str, list[int]]]:
+    """Return the header with blanks for ``--ignore``, and the columns that ``--column`` names."""
+
+    def find(option: str, wanted: str) -> list[int]:
+        if not (found := _named(wanted, *spellings)) and wanted and not options.shared:
+            hint = suggest(wanted, filter(None, spellings[0]))
+            raise InputError(f"{source}: {option}: no column is {quote(wanted)}; {hint}")
+        return found
+
+    for name in options.columns.keys() - roles.keys():
+        raise InputError(f"{source}: --column: unknown field {name!r}; {suggest(name, roles)}")
+    for name in (name for name in options.unit if name.lower().rstrip("+") not in roles):
+        find("--unit", name)
+    ignored = {k for wanted in options.ignore for k in find("--ignore", wanted)}
+    header = ["" if k in ignored or x in options.ignore else x for k, x in enumerate(spellings[0])]
+    named = {name: find(f"--column {name}", wanted) for name, wanted in options.columns.items()}
+    return header, {name: own for name, own in named.items() if own or not options.columns[name]}
 
 
-def _holds_units(cells: list[str], names: list[int]) -> bool:
-    """Tell a second header row, such as ``,,hours,,``, from a row of data."""
-    unnamed = all(cells[k].strip("()[]") in ("", "-") for k in names)
-    return unnamed and not any(character.isdigit() for cell in cells for character in cell)
-
-
-def _is_remark(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    ruled = all(re.fullmatch(r"[-=_+: ]{3,}|```\w*", cell) for cell in filled)
-    return ruled or (len(filled) == 1 and bool(re.match(r"#\D|//|\S+ \S+ ", filled[0])))
-
-
-def _without(source: str, header: list[str], ignored: tuple[str, ...]) -> list[str]:
-    """Blank the headers that ``--ignore`` names."""
-    for wanted in ignored:
-        if not any(fold(cell) == fold(wanted) for cell in header if cell):
-            hint = suggest(wanted, filter(None, header))
-            raise InputError(f"{source}: --ignore: no column is {quote(wanted)}; {hint}")
-    return ["" if fold(cell) in map(fold, ignored) else cell for cell in header]
-
-
-def _split_sums(source: str, chosen: dict[str, list[int]], roles: Roles) -> dict[str, list[int]]:
-    """Keep the columns apart that are to be added, and not joined as text."""
-    split = {}
-    for name, columns in chosen.items():
-        if roles[name].kind in ("number", "amount", "length"):
-            split |= {name + "+" * k: [column] for k, column in enumerate(columns)}
-        elif roles[name].kind == "moment" and len(columns) > 2:
-            raise InputError(f"{source}: --column {name}: joins a date and a time, and no more")
-        else:
-            split[name] = columns
-    return split
-
-
-def read_table(path: Path, roles: Roles, options: FileOptions, max_rows: int) -> Columns:
-    """Read the columns that `roles` describes. Every row that is left out gets a note."""
-    notes: list[str] = []
-    found = _choose_sheet(path, roles, options, notes)
-    source = str(path) if found.sheet.name is None else f"{path}, sheet {quote(found.sheet.name)}"
-    number, header = found.row
-    rows = list(islice(found.below, 2 * max_rows + 1))
-    _refuse_long(source, len(rows), 2 * max_rows, max_rows)
-    width = max([len(header), *(len(cells) for _, cells in rows)])
-    if width * len(rows) > MAX_CELLS:
-        raise TooLargeError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
-    for row_number, cells in rows:
-        if found.sheet.delimiter and any(cells[len(header) :]) and found.fit[0]:
-            if not cells[0].startswith("#"):
-                raise InputError(
-                    f"{source}: row {row_number}: {quote(cells)} has more cells than the header's "
-                    f"{len(header)}; put quotes around a value that holds {found.sheet.delimiter!r}"
-                )
-            cells[:] = [" ".join(cells)]
-        cells += [""] * (width - len(cells))
-    header += [""] * (width - len(header))
-    shown = _without(source, header, options.ignore)
-    chosen = _assign(source, shown, rows, roles, options.columns)
-    for name, role in roles.items():
-        if role.required and name not in chosen:
-            listed = ", ".join(quote(cell) for cell in header[:30] if cell)
-            raise InputError(
-                f"{source}: found no {name} column among {listed} (row {number}); "
-                f'name it with --column {name}="HEADER"'
-            )
-
-    names = [columns[0] for name, columns in chosen.items() if roles[name].kind == "name"]
-    skipped = {"above the header": [row[0] for row in found.above]}
-    labels = header
-    if rows and _holds_units(rows[0][1], names):
-        skipped["as the header's units"] = [rows[0][0]]
-        units = (unit.strip("()[]") for unit in rows.pop(0)[1])
-        labels = [f"{a} ({b})" if b and b != "-" else a for a, b in zip(header, units, strict=True)]
-    kept = []
-    for row_number, cells in rows:
-        if cells == header:
-            skipped.setdefault("as a repeated header", []).append(row_number)
-        elif _is_total(cells, names, row_number == rows[-1][0]):
-            skipped.setdefault("as a total", []).append(row_number)
-        elif _is_remark(cells):
-            skipped.setdefault("as a remark", []).append(row_number)
-        else:
-            kept.append((row_number, cells))
-    _refuse_long(source, len(kept), max_rows, max_rows)
-    if not kept:
-        raise InputError(f"{source}: holds no rows below the header in row {number}")
-
-    chosen = _split_sums(source, chosen, roles)
-    headers = {name: " + ".join(labels[k] for k in columns) for name, columns in chosen.items()}
-    used = {column for columns in chosen.values() for column in columns}
-    unused = [k for k, cell in enumerate(shown) if cell and k not in used]
-    notes += [f"Left out {why}: {_list_rows(left)}." for why, left in skipped.items() if left]
-    cells_of = {
-        name: [_join(row, columns, roles[name.rstrip("+")].kind) for _, row in kept]
-        for name, columns in chosen.items()
-    }
-    numbers = [row_number for row_number, _ in kept]
-    return Columns(
-        source=source,
-        roles=roles,
-        headers=headers,
-        numbers=numbers,
-        cells=cells_of,
-        delimiter=found.sheet.delimiter,
-        notes=notes,
-        unused={labels[k]: [row[k] for _, row in kept] for k in unused},
-    )
+def _is_no_entry(cells: list[str], header: list[str], names: list[int], is_last: bool) -> str:
+    """Say what else a row is. An entry that is called "Total" has its other names too."""
+    texts, named = [cell for cell in cells if cell], [bool(cells[k]) for k in names]
+    sparse = not all(named) or (len(named) < 2 and (is_last or 2 * len(texts) <= len(cells)))
+    if sparse and _TOTAL.fullmatch(fold(texts[0])):
+        return "a total"
+    ruled = all(re.fullmatch(r"[-=_+: ]{3,}|```\w*", cell) for cell in texts)
+    if ruled or (len(texts) == 1 and re.match(r"#\D|//|\S+ \S+ ", texts[0])):
+        return "a remark"
+    return "a repeated header" * (cells == header)
 
 
 def _join(row: list[str], columns: list[int], kind: str) -> str:
     if len(columns) == 1:
         return row[columns[0]]
-    filled = ["" if plain(row[k]) in BLANKS else row[k] for k in columns]
+    texts = ["" if plain(row[k]) in BLANKS else row[k] for k in columns]
     if kind != "moment":
-        return " ".join(filled).strip()
-    day, time = filled
+        return " ".join(texts).strip()
+    day, time = texts
     clock = parse_clock(time, dotted=True)
     if day and clock is not None:
         minutes, seconds = divmod(int(clock.total_seconds()), 60)
@@ -340,6 +221,43 @@ def _join(row: list[str], columns: list[int], kind: str) -> str:
     return f"{day} {time}".strip()
 
 
-def _refuse_long(source: str, count: int, allowed: int, max_rows: int) -> None:
-    if count > allowed:
+def read_table(file: File, roles: Roles, options: FileOptions, max_rows: int) -> Columns:
+    """Read the columns that `roles` describes. Every row that is left out gets a note."""
+    found = _choose_sheet(file, roles, options)
+    sheet, delimiter = found.sheet.name, found.sheet.delimiter
+    source = f"{file.path}, sheet {quote(sheet)}" if sheet else str(file.path)
+    notes = file.notes + [f"Read the sheet {quote(sheet)}."] * bool(sheet and file.sheets[1:])
+    header, rows = _read_rows(source, found, max_rows)
+    labels, with_units = _labels(header), _labels(header, rows[0][1] if rows else ())
+    shown, named = _follow_options(source, [header, labels, with_units], roles, options)
+    chosen = _assign(source, shown, rows, roles, named)
+
+    names = [columns[0] for name, columns in chosen.items() if roles[name].kind == "name"]
+    others = [_is_no_entry(cells, header, names, k == rows[-1][0]) for k, cells in rows]
+    unnamed = rows and all(rows[0][1][k].strip("()[]") in ("", "-") for k in names)
+    if unnamed and not re.search(r"\d", "".join(rows[0][1])):  # as in ",,hours,,"
+        others[0], labels = "the header's units", with_units
+    if others.count("") > max_rows:
         raise TooLargeError(f"{source}: more than the limit of {max_rows:,} rows")
+    if all(others):
+        raise InputError(f"{source}: holds no rows below the header in row {found.row[0]}")
+
+    table = Columns(source, roles, {}, [k for k, _ in found.above], {}, delimiter, notes)
+    table.note(list(range(len(found.above))), "Left out above the header")
+    table.numbers, table.named = [number for number, _ in rows], set(named)
+    for k in sorted({k for k, cell in enumerate(shown) if cell}.difference(*chosen.values())):
+        table.unused[labels[k]] = [row[k] for _, row in rows]
+    for name, columns in chosen.items():
+        if (kind := roles[name].kind) == "moment" and len(columns) > 2:
+            raise InputError(f"{source}: --column {name}: joins a date and a time, and no more")
+        # Numbers are added, and not joined as text, so their columns stay apart.
+        terms = [[k] for k in columns] if kind in ("number", "amount", "length") else [columns]
+        for count, term in enumerate(terms):
+            table.headers[name + "+" * count] = " + ".join(labels[k] for k in term)
+            table.cells[name + "+" * count] = [_join(row, term, kind) for _, row in rows]
+    for why in filter(None, dict.fromkeys(others)):
+        table.drop([k for k, other in enumerate(others) if other == why], why)
+        others = [other for other in others if other != why]
+    for name in (name for name, role in roles.items() if role.required and name not in chosen):
+        raise table.missing(name, table.candidates(name))
+    return table

@@ -3,7 +3,9 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import tee
 from pathlib import Path
+from typing import NamedTuple
 
 from ..support.errors import InputError, TooLargeError, quote
 from ..support.files import decode, read_bytes
@@ -16,19 +18,13 @@ _NOT_TABLES = {
 }
 
 
-def decode_text(data: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
-    """Decode a text file, and add to `notes` if its code page was a guess."""
-    for mark, kind in _NOT_TABLES.items():
-        if data.startswith(mark):
-            raise InputError(f"{path}: this is {kind}; save it as .xlsx or .csv")
-    if encoding is not None:
-        try:
-            "".encode(encoding)
-        except (LookupError, ValueError):
-            raise InputError(f"unknown encoding {quote(encoding)}; try cp1252 or utf-8") from None
-    text, guessed = decode(data, path, encoding, "name the code page, as in --encoding cp1251")
-    notes += guessed
-    return text
+class File(NamedTuple):
+    """An opened file. A `copy` of a sheet's rows reads them again without parsing them again."""
+
+    path: Path
+    sheets: list[Sheet]
+    text: str  # empty for a workbook
+    notes: list[str]
 
 
 def _text_rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -56,16 +52,26 @@ def _unwrap(cell: str) -> str:
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
 
 
-def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
+def open_file(path: Path, encoding: str | None) -> File:
     """Open a file. Its content, not its name, decides whether it is a workbook."""
     data = read_bytes(path, MAX_FILE_BYTES)
+    for mark, kind in _NOT_TABLES.items():
+        if data.startswith(mark):
+            raise InputError(f"{path}: this is {kind}; save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
         from .workbook import read_workbook
 
-        return read_workbook(path, data)
-    text = decode_text(data, path, encoding, notes)
-    lines = re.findall(r"[^\n]*\n|[^\n]+", text)
-    delimiters = [mark for mark in ",;\t|" if mark in text] or [","]
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        delimiters, lines[0] = [declared[1]], "\n"
-    return [Sheet(_text_rows(path, lines, mark), delimiter=mark) for mark in delimiters]
+        sheets, text, notes = read_workbook(path, data), "", []
+    else:
+        try:
+            "".encode("utf-8" if encoding is None else encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"unknown encoding {quote(encoding)}; try cp1252 or utf-8") from None
+        text, notes = decode(data, path, encoding, "name the code page, as in --encoding cp1251")
+        # A workbook's escaped line break survives in what pandas exports from it.
+        lines = re.findall(r"[^\n]*\n|[^\n]+", text.replace("_x000D_", " "))
+        delimiters = [mark for mark in ",;\t|" if mark in text] or [","]
+        if declared := re.match(r'"?sep=(.)"?\n', text):
+            delimiters, lines[0] = [declared[1]], "\n"
+        sheets = [Sheet(_text_rows(path, lines, mark), delimiter=mark) for mark in delimiters]
+    return File(path, [sheet._replace(rows=tee(sheet.rows, 1)[0]) for sheet in sheets], text, notes)

@@ -6,9 +6,10 @@ from typing import Any
 
 from ..support.errors import InputError, quote
 from .cells import BLANKS, DAY, Number, date_orders, parse_date, parse_length, parse_number, plain
+from .columns import Columns
 from .headers import fold, unit_of
 from .options import FileOptions
-from .table import Columns
+from .questions import either, units
 
 Time = float | timedelta | datetime
 
@@ -32,9 +33,7 @@ def parse_time(text: str, option: str, order: str | None) -> Time:
     orders = [order] if order else date_orders(text) or ["dmy"]
     readings = {parse_date(text, each) for each in orders} - {None}
     if len(readings) > 1:
-        raise InputError(
-            f"{option}: in {quote(text)} day and month could be swapped; write it as YYYY-MM-DD"
-        )
+        raise InputError(f"{option}: {quote(text)} may have day and month swapped; use YYYY-MM-DD")
     time = readings.pop() if readings else _amount(text, ".")
     if time is None:
         raise InputError(f"{option}: {quote(text)} {_EXPECTED['moment']}")
@@ -61,6 +60,14 @@ class Values:
     def _kind(self, role: str) -> str:
         return self.table.roles[role.rstrip("+")].kind
 
+    def unit(self, role: str, by_header: bool = True) -> timedelta | None:
+        """Return the unit that the options give to this very column, or else that of its header."""
+        header = self.table.headers.get(role, "")
+        for name, unit in self.options.unit.items() if header else ():
+            if name.lower() == role or (name[-1:] not in "+" and fold(name) == fold(header)):
+                return unit
+        return unit_of(header) if by_header else None
+
     def _find_date_order(self) -> str | None:
         dated = [(role, index, cell) for role, index, cell in self._cells if date_orders(cell)]
         if not dated:
@@ -69,15 +76,14 @@ class Values:
         for role, index, cell in dated:
             fitting = [order for order in orders if parse_date(cell, order)]
             if not fitting:
-                raise self.table.error(
-                    role, index, f"is not a date in the order {' or '.join(orders)}, as those above"
-                )
+                problem = f"is not a date in the order {' or '.join(orders)}, as those above"
+                raise self.table.error(role, index, problem)
             orders = fitting
         for role, index, cell in dated if len(orders) > 1 else ():
             readings = {order: str(parse_date(cell, order))[:10] for order in orders}
             if len(set(readings.values())) > 1:
-                ways = " or ".join(f"{day} (--date-order {way})" for way, day in readings.items())
-                raise self.table.error(role, index, f"could be {ways}; say which")
+                doubt = f"could be {' or '.join(readings.values())}"
+                raise self.table.error(role, index, doubt, either("date_order", *orders))
         return orders[0]
 
     def _find_decimals(self) -> list[str]:
@@ -103,25 +109,21 @@ class Values:
         readings = [_amount(cell, mark) for mark in self._decimals]
         readings = list(dict.fromkeys(value for value in readings if value is not None))
         if len(readings) > 1 and not (self.table.delimiter == "," and "," not in cell):
-            raise self.table.error(
-                role,
-                index,
-                f"could be {readings[0]} (--decimal point) or {readings[1]} (--decimal comma); "
-                "say which",
-            )
+            doubt = f"could be {readings[0]} or {readings[1]}"
+            raise self.table.error(role, index, doubt, either("decimal", "point", "comma"))
         if not readings or (kind in ("number", "amount") and isinstance(readings[0], timedelta)):
             unsaved = "; if it is a formula, save the file from a spreadsheet program"
             raise self.table.error(role, index, _EXPECTED[kind] + unsaved * cell.startswith("="))
         return readings[0]
 
-    def column(self, role: str, units: list[timedelta | None] | None = None) -> list[Time | None]:
-        """Read a column, with None for each blank and for a column that is not there.
+    def column(self, role: str, by_row: list[timedelta | None] | None = None) -> list[Any]:
+        """Read a column of `Time`s, with None for each blank and for a column that is not there.
 
-        `units` holds, row by row, what a plain number counts if the header does not say.
+        `by_row` holds, row by row, what a plain number counts if the header does not say.
         """
-        values = self._term(role, units)
+        values = self._term(role, by_row)
         if f"{role}+" in self.table.cells:
-            return self.added(role, values, f"{role}+", self.column(f"{role}+", units))
+            return self.added(role, values, f"{role}+", self.column(f"{role}+", by_row))
         return values
 
     def added(self, role: str, first: list[Any], other: str, second: list[Any]) -> list[Any]:
@@ -129,45 +131,37 @@ class Values:
         for index, pair in enumerate(zip(first, second, strict=True)):
             if all(pair) and isinstance(pair[0], float) != isinstance(pair[1], float):
                 bare = role if isinstance(pair[0], float) else other
-                raise self.table.error(
-                    bare, index, "names no unit, and is added to a time that does; give --unit"
-                )
+                doubt = "names no unit, and is added to a time that does"
+                raise self.table.error(bare, index, doubt, units(bare, "minutes"))
         pairs = zip(first, second, strict=True)
         return [a + b if a and b else a if a or b is None else b for a, b in pairs]
 
-    def _term(self, role: str, units: list[timedelta | None] | None) -> list[Time | None]:
-        table = self.table
+    def _term(self, role: str, by_row: list[timedelta | None] | None) -> list[Time | None]:
+        table, kind, named = self.table, self._kind(role), self.unit(role)
         if role not in table.cells:
             return [None] * len(table.numbers)
         values = [self._read(role, index) for index in range(len(table.numbers))]
-        kind, header = self._kind(role), table.headers[role]
-        named = unit_of(header)
-        numbers = [value for value in values if isinstance(value, float)]
+        numbers = {k: value for k, value in enumerate(values) if isinstance(value, float)}
         if kind in ("number", "amount") or not numbers:
             return values
-        if kind == "moment" and self._are_serial_days(header, numbers):
-            table.notes.append(f"Read the numbers in {quote(header)} as a spreadsheet's dates.")
-            return [
-                _DAY_ZERO + timedelta(seconds=round(value * DAY.total_seconds()))
-                if isinstance(value, float)
-                else value
-                for value in values
-            ]
         dated = any(isinstance(value, datetime) for value in values)
-        for index, value in enumerate(values):
-            if isinstance(value, float) and dated:
+        if serial := kind == "moment" and not named and self._are_serial_days([*numbers.values()]):
+            table.notes.append(f"Read {quote(table.headers[role])} as a spreadsheet's dates.")
+        for index, value in numbers.items():
+            if serial:
+                values[index] = _DAY_ZERO + timedelta(seconds=round(value * DAY.total_seconds()))
+            elif dated:
                 raise table.error(role, index, "is a number in a column of dates")
-            unit = named or (units[index] if units else None) or self.options.unit
-            if isinstance(value, float) and unit:
+            elif unit := named or (by_row[index] if by_row else None) or self.options.unit.get(""):
                 if abs(value) * unit.total_seconds() > 1e12:
                     raise table.error(role, index, "is too large")
                 values[index] = value * unit
         return values
 
-    def _are_serial_days(self, header: str, numbers: list[float]) -> bool:
+    def _are_serial_days(self, numbers: list[float]) -> bool:
         if not _SERIAL_DAYS[0] <= min(numbers) <= max(numbers) < _SERIAL_DAYS[1]:
             return False
-        return not unit_of(header) and bool(
+        return bool(
             self._dated
             or any(number % 1 for number in numbers)
             or any(re.search("date|datum", fold(each)) for each in self.table.headers.values())
@@ -177,9 +171,6 @@ class Values:
     def names(self, role: str, default: str = "") -> list[str]:
         """Read a column of names, none of which may be blank."""
         names = self.table.cells.get(role, [default] * len(self.table.numbers))
-        for index, name in enumerate(names):
-            if not 0 < len(name) <= 200:
-                raise self.table.error(
-                    role, index, f"is not a {role}'s name of 1 to 200 characters"
-                )
+        for index in (k for k, name in enumerate(names) if not 0 < len(name) <= 200):
+            raise self.table.error(role, index, f"is not a {role}'s name of 1 to 200 characters")
         return list(map(str, names))

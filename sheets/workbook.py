@@ -12,6 +12,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.utils import column_index_from_string
+from openpyxl.utils.escape import unescape
 
 from ..support.errors import InputError, TooLargeError
 from .cells import Number
@@ -36,7 +37,7 @@ def _reading(path: Path) -> Iterator[None]:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, bool | str):
-        return clean(str(value))
+        return clean(unescape(str(value)))  # a line break is stored as _x000D_
     if isinstance(value, int | float):
         if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
             return str(value).zfill(len(cell.number_format))

@@ -39,7 +39,7 @@ _READING: dict[str, tuple[Any, Any]] = {
     "columns": (list[str], typer.Option("--column", metavar="FIELD=HEADER", help=_COLUMN_HELP)),
     "sheet": (str, _text("The worksheet to read.", "NAME")),
     "period": (str, _text("The length of a period: 15min, 1h, day.", "LENGTH")),
-    "unit": (str, _text("What plain numbers count, if not periods: hours.", "UNIT")),
+    "unit": (list[str], _text("What plain numbers count: hours, or due=days.", "[FIELD=]UNIT")),
     "start": (str, _text("The date of time 0. Default: the first release.", "DATE")),
     "due_time": (str, _text("The time of day of due dates that have none.", "HH:MM")),
     "date_order": (str, _text("How to read 03/04/2026.", "dmy|mdy|ymd")),
@@ -49,7 +49,9 @@ _READING: dict[str, tuple[Any, Any]] = {
     "jobs": (int, _text("Jobs per instance of an unusual OR-Library file.", "N")),
     "objective": (str, _text(_OBJECTIVE_HELP, "classic|convex")),
     "ignore": (list[str], _text("A column that does not change the plan.", "HEADER")),
-    "leave_out": (list[str], _text("A status of rows that are not to be planned.", "STATUS")),
+    "leave_out": (list[str], _text("A status, or a column, of finished rows.", "TEXT")),
+    "cancelled": (str, _text("What one cancelled row of a job cancels.", "step|job")),
+    "same_step": (str, _text("What rows with one job and step are.", "choice|route")),
     "hours": (str, _text('When the shop works: "Mon-Fri 06:00-22:00".', "HOURS")),
     "closed": (list[str], _text("A closed day, or several: FIRST..LAST.", "DATE")),
     "due_factor": (float, _text("Make each job due at this many times its work.", "F")),
@@ -78,7 +80,7 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, (), [])}
 
 
-def open_book(path: str, options: dict[str, Any]) -> Any:
+def open_book(path: str, options: dict[str, Any], known: "Calendar | None" = None) -> Any:
     """Read an order book with its calendar and notes, from a table or a saved instance."""
     from ...envs.loading import load_instance, preset_names
     from ...planning.formats.calendar import Calendar
@@ -86,7 +88,7 @@ def open_book(path: str, options: dict[str, Any]) -> Any:
     from ...planning.plan import Book
 
     if path not in preset_names() and not path.lower().endswith((".json", ".toml")):
-        return open_orders(path, **options)
+        return open_orders(path, known, **options)
     book = load_instance(path, **options)
     if not isinstance(book, Book):
         raise InputError(f"{path}: is a {book.model} instance, not an order book; use solve")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ...sheets.cells import DAY, show_length
+from ...sheets.columns import Columns
 from ...sheets.values import Time
 from ...support.errors import InputError
 
@@ -28,6 +29,16 @@ class Calendar:
                 raise ValueError("is not in periods, so say how long one is with --period")
             time = time / self.period
         return round(time, 6)
+
+    def column(self, table: Columns, role: str, times: list[Time | None]) -> list[float | None]:
+        """Convert a column to periods, not yet whole."""
+        converted: list[float | None] = []
+        for index, time in enumerate(times):
+            try:
+                converted.append(None if time is None else self.periods(time))
+            except ValueError as error:
+                raise table.error(role, index, str(error)) from None
+        return converted
 
     def date(self, time: int) -> datetime | None:
         """Return the local date and time at which period `time` begins."""

@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from ...envs.routes.instance import as_job_shop
-from ...sheets.cells import name_key, parse_clock
+from ...sheets.cells import UNITS, name_key, parse_clock
 from ...sheets.values import Time, parse_time
 from ...support.errors import InputError, quote, suggest
 from ...support.fields import validate
@@ -28,9 +28,8 @@ def _split_name(text: str, names: Iterable[str], option: str, form: str) -> tupl
     if not colons:
         raise InputError(f"{option}: expected {form}, got {quote(text)}")
     name, kind = text[: colons[-1]], form.partition(":")[0].lower()
-    raise InputError(
-        f"{option} {quote(text)}: unknown {kind} {quote(name)}; {suggest(name, names)}"
-    )
+    hint = suggest(name, names)
+    raise InputError(f"{option} {quote(text)}: unknown {kind} {quote(name)}; {hint}")
 
 
 def _period(orders: Orders, time: Time, given: str, rounding: Callable[[float], int]) -> int:
@@ -87,14 +86,15 @@ def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders
     if text in names:
         return orders, [text]
     if not os.path.exists(text):
-        raise InputError(
-            f"--rush: {quote(text)} is neither a file nor a job; {suggest(text, names)}"
-        )
-    known = {"period": calendar.period, "start": calendar.start, "date_order": orders.date_order}
+        hint = suggest(text, names)
+        raise InputError(f"--rush: {quote(text)} is neither a file nor a job; {hint}")
+    order = orders.date_order or options.get("date_order")
     own = {"sheet": None, "weights": (), "lowest_priority": orders.lowest_priority}
-    rush = open_orders(text, **(options | known | own))
+    rush = open_orders(text, calendar, **(options | own | {"date_order": order}))
     if rush.calendar.start != calendar.start and calendar.start is None:
         raise InputError(f"{text}: holds dates, so say when time 0 is with --start")
+    if not calendar.period and rush.calendar.period not in (None, *UNITS.values()):
+        raise InputError(f"{text}: has fractions of a unit, so name the order book's with --unit")
     orders.notes.extend(f"{text}: {note}" for note in rush.notes if note not in orders.notes)
     machines = {name_key(machine.name): machine.name for machine in book.machines}
     if len(machines) == 1:
@@ -102,15 +102,12 @@ def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders
     both = [book, rush.book]
     if book.has_steps or rush.book.has_steps:
         both = [as_job_shop(each) for each in both]
-    added = [_respelled(job.model_dump(), machines) for job in both[1].jobs]
+    added = [job.model_dump() for job in both[1].jobs]
+    for job in added:  # spell their machines as the book does
+        if "machine" in job:
+            job["machine"] = machines.get(name_key(job["machine"]), job["machine"])
+        for step in job.get("steps", ()):
+            times = step["durations"].items()
+            step["durations"] = {machines.get(name_key(name), name): time for name, time in times}
     joined = validate(type(both[0]), dict(both[0]) | {"jobs": (*both[0].jobs, *added)}, text)
     return orders._replace(book=joined), [job["name"] for job in added]
-
-
-def _respelled(job: dict[str, Any], machines: dict[str, str]) -> dict[str, Any]:
-    """Spell a new job's machines as the book does."""
-    if "machine" in job:
-        job["machine"] = machines.get(name_key(job["machine"]), job["machine"])
-    for step in job.get("steps", ()):
-        step["durations"] = {machines.get(name_key(m), m): t for m, t in step["durations"].items()}
-    return job

@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 
 from ...envs.instance import MAX_MACHINES, Machine
 from ...sheets.cells import DAY, HOUR
+from ...sheets.columns import Columns
+from ...sheets.questions import units, use
 from ...sheets.table import read_table
-from ...sheets.values import Time, parse_time
+from ...sheets.text import open_file
+from ...sheets.values import Time, Values, parse_time
 from ...support.errors import InputError, TooLargeError, quote
 from ...support.fields import validate
 from ..timeline import merge_spans
+from .book.routes import one_spelling
 from .calendar import Calendar
 from .machines import spells
 from .options import LogOptions
 from .roles import LOG_ROLES
-from .values import ShopValues
 
 MAX_STOPS = 100_000
+Spans = list[tuple[float, float]]
 
 
 class MachineFit(NamedTuple):
@@ -39,27 +43,19 @@ class Fit(NamedTuple):
     notes: list[str]
 
 
-def _calendar(
-    values: ShopValues, times: dict[str, list[Time | None]], options: LogOptions
-) -> Calendar:
-    table = values.table
+def _calendar(table: Columns, times: dict[str, list[Time | None]], options: LogOptions) -> Calendar:
     dates = [time for time in times["start"] + times["end"] if isinstance(time, datetime)]
     for index, (start, length) in enumerate(zip(times["start"], times["duration"], strict=True)):
         if dates and isinstance(start, float | timedelta):
             raise table.error("start", index, "has no date")
         if dates and isinstance(length, float) and not (options.period or times["end"][index]):
-            raise table.error("duration", index, "names no unit; give one, as in --unit minutes")
+            raise table.error("duration", index, "names no unit", units("duration", "minutes"))
     given = times["start"] + times["duration"]
     counted = not any(isinstance(time, datetime | timedelta) for time in given)
     return Calendar(options.period or (None if counted else HOUR), dates[0] if dates else None)
 
 
-def _has_days_only(times: list[Time | None]) -> bool:
-    given = [time for time in times if time is not None]
-    return all(isinstance(x, datetime) and x.time() == datetime.min.time() for x in given)
-
-
-def _one_after_another(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _one_after_another(spans: Spans) -> Spans:
     """Push back each stop that would overlap the one before it."""
     placed, free = [], -math.inf
     for start, end in sorted(spans, key=lambda span: span[0]):
@@ -68,39 +64,36 @@ def _one_after_another(spans: list[tuple[float, float]]) -> list[tuple[float, fl
     return placed
 
 
-def _read_stops(
-    values: ShopValues, options: LogOptions
-) -> tuple[dict[str, list[tuple[float, float]]], Calendar]:
+def _read_stops(values: Values, options: LogOptions) -> tuple[dict[str, Spans], Calendar]:
     """Return each machine's stops, in order and without overlaps."""
     table = values.table
-    if "duration" in options.columns and "end" in table.cells.keys() - options.columns.keys():
+    if "duration" in table.named and "end" in table.cells.keys() - table.named:
         table.release("end")
     if not table.cells.keys() & {"end", "duration"}:
-        raise InputError(
-            f'{table.source}: found no end or duration column; name one with --column end="HEADER"'
-        )
+        lengths = use("duration", *table.candidates("duration"))
+        raise table.missing("end", table.candidates("end"), lengths)
     times = {role: values.column(role) for role in ("start", "end", "duration")}
-    calendar = _calendar(values, times, options)
-    columns = [values.periods(role, column, calendar) for role, column in times.items()]
+    calendar = _calendar(table, times, options)
+    columns = [calendar.column(table, role, column) for role, column in times.items()]
     # With one date for both times of day, an earlier end is on the next day.
     day_of = [table.headers.get(role, "").partition(" + ") for role in ("start", "end")]
     one_date = day_of[0][:2] == day_of[1][:2] and bool(day_of[0][1])
-    stops: dict[str, list[tuple[float, float]]] = {}
+    stops: dict[str, Spans] = {}
     unfinished, empty, overnight = [], [], []
-    if by_day := _has_days_only(times["start"] + times["end"]) and "duration" in table.cells:
+    moments = [time for time in times["start"] + times["end"] if time is not None]
+    by_day = all(isinstance(x, datetime) and x.time() == datetime.min.time() for x in moments)
+    if by_day := by_day and "duration" in table.cells:
         table.notes.append("The stops have dates but no times, so each counts as one of its own.")
         columns[1] = [None] * len(table.numbers)
-    rows = zip(values.machines(), *columns, strict=True)
-    for index, (name, start, end, length) in enumerate(rows):
+    names = one_spelling(table, [[name] for name in values.names("machine", "machine")])
+    for index, ((name,), start, end, length) in enumerate(zip(names, *columns, strict=True)):
         if start is None:
             raise table.error("start", index, "is blank, and a stop needs a start")
         if end is not None and end < start and one_date:
             end += calendar.periods(DAY)
             overnight.append(index)
         if end is not None and end < start:
-            raise table.error(
-                "end", index, f"is before the start, {quote(table.cells['start'][index])}"
-            )
+            raise table.error("end", index, "is before the start")
         if end is None and length is not None:
             if length < 0:
                 raise table.error("duration", index, "is negative")
@@ -118,14 +111,12 @@ def _read_stops(
         raise InputError(f"{table.source}: no stop has both a start and a later end")
     for name, spans in stops.items():
         stops[name] = _one_after_another(spans) if by_day else merge_spans(spans)
-        if len(stops[name]) < len(spans):
-            table.notes.append(
-                f"{name}: merged {len(spans)} stops that overlap or touch into {len(stops[name])}."
-            )
+        if (n := len(stops[name])) < len(spans):
+            table.notes.append(f"{name}: merged {len(spans)} stops that overlap or touch into {n}.")
     return stops, calendar
 
 
-def _bound(given: str | None, option: str, values: ShopValues, calendar: Calendar) -> float | None:
+def _bound(given: str | None, option: str, values: Values, calendar: Calendar) -> float | None:
     if given is None:
         return None
     time = parse_time(given, option, values.date_order)
@@ -146,8 +137,9 @@ def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
     time that the log covers, it is all the time up in that span, divided by the failures in it.
     """
     settings = validate(LogOptions, options, path)
-    table = read_table(Path(path).expanduser(), LOG_ROLES, settings, MAX_STOPS)
-    values = ShopValues(table, settings)
+    file = open_file(Path(path).expanduser(), settings.encoding)
+    table = read_table(file, LOG_ROLES, settings, MAX_STOPS)
+    values = Values(table, settings, dated=bool(settings.start))
     logged, calendar = _read_stops(values, settings)
     source, notes = table.source, table.account()
     opens = _bound(settings.start, "--start", values, calendar)
@@ -166,16 +158,12 @@ def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
             notes.append(f"{name} stopped once, so its mean_up is its time up over the whole log.")
         down = sum(end - start for start, end in stops)
         if last - first <= down:
-            raise InputError(
-                f"{source}: {quote(name)} is never up in the log; say what time the log covers "
-                "with --start and --end"
-            )
+            advice = "say what time the log covers with --start and --end"
+            raise InputError(f"{source}: {quote(name)} is never up in the log; {advice}")
         mean_up, mean_down = (last - first - down) / failures, down / len(stops)
         if min(mean_up, mean_down) < 1:
-            notes.append(
-                f"{name}: a spell lasts at least a period, so both means are stretched, which "
-                "keeps the availability. A shorter --period avoids that."
-            )
+            stretched = "a spell lasts at least a period, so both means are stretched in step"
+            notes.append(f"{name}: {stretched}. A shorter --period avoids that.")
         machine = spells(name, mean_up, mean_down)
         fits.append(MachineFit(machine, stops=len(stops), mean_up=mean_up, mean_down=mean_down))
     return Fit(fits, period=calendar.period, notes=notes + Calendar(calendar.period).describe())

@@ -9,6 +9,7 @@ from ...envs.instance import MAX_TIME
 from ...sheets.cells import DAY, parse_clock, plain, show_length
 from ...sheets.values import parse_time
 from ...support.errors import InputError, quote
+from ..timeline import merge_spans
 from .calendar import Calendar
 
 WEEK = 7 * DAY
@@ -25,6 +26,7 @@ _NAMES = (
 )
 _DAYS = {name: day for day, names in enumerate(_NAMES) for name in names.split()}
 _GROUPS = {"daily": "mon-sun", "every day": "mon-sun", "weekdays": "mon-fri", "weekends": "sat-sun"}
+_EXAMPLE = "write it as 'Mon-Fri 06:00-22:00'"
 _TO = r" ?(?:-|–|—|\.\.|to|bis) ?"
 _TIME = r"\d\d?(?:[:.]\d\d)? ?(?:[ap]m)?"
 _TOKEN = re.compile(rf"([a-z]+)\.?(?:{_TO}([a-z]+)\.?)?:?|({_TIME}){_TO}({_TIME})|[ ,;&]+")
@@ -42,31 +44,23 @@ def read_week(text: str) -> list[Span]:
     groups: list[tuple[list[int], list[Span]]] = [([], [])]
     while rest:
         token = _TOKEN.match(rest)
-        days = [_DAYS.get(name) for name in token.group(1, 2) if name] if token else [None]
-        times = [_clock(time) for time in token.group(3, 4) if time] if token else []
+        days: Any = token and [_DAYS.get(name) for name in token.group(1, 2) if name]
+        times: Any = token and [_clock(time) for time in token.group(3, 4) if time]
         if token is None or None in days or None in times:
-            raise InputError(
-                f"{wrong}: cannot read {quote(rest)}; write it as 'Mon-Fri 06:00-22:00'"
-            )
-        first, last = (days or times or [None])[0], (days or times or [None])[-1]
-        if isinstance(first, int) and isinstance(last, int):
-            if groups[-1][1]:
-                groups.append(([], []))
-            groups[-1][0].extend((first + k) % 7 for k in range((last - first) % 7 + 1))
-        elif isinstance(first, timedelta) and isinstance(last, timedelta):
+            raise InputError(f"{wrong}: cannot read {quote(rest)}; {_EXAMPLE}")
+        if days:
+            groups += [([], [])] * bool(groups[-1][1])
+            groups[-1][0].extend((days[0] + k) % 7 for k in range((days[-1] - days[0]) % 7 + 1))
+        elif times:
+            (first, last), shift = times, f"{wrong}: {quote(token[0])}"
             if first == last:
-                raise InputError(
-                    f"{wrong}: {quote(token[0])} never opens; a whole day is 00:00-24:00"
-                )
-            if last < first and ":" not in token[0] and "m" not in token[0] and first < DAY / 2:
-                raise InputError(
-                    f"{wrong}: {quote(token[0])} could end that day or the next; write it as "
-                    "08:00-17:00"
-                )
+                raise InputError(f"{shift} never opens; a whole day is 00:00-24:00")
+            if last < first < DAY / 2 and not re.search("[:m]", token[0]):
+                raise InputError(f"{shift} could end that day or the next; write it as 08:00-17:00")
             groups[-1][1].append((first, last + DAY * (last < first)))
         rest = rest[token.end() :]
     if groups == [([], [])]:
-        raise InputError(f"{wrong}: the shop never opens; write it as 'Mon-Fri 06:00-22:00'")
+        raise InputError(f"{wrong}: the shop never opens; {_EXAMPLE}")
     return [
         (day * DAY + opens, day * DAY + closes)
         for days, shifts in groups
@@ -90,40 +84,37 @@ def read_closed(texts: tuple[str, ...], order: str | None) -> list[tuple[datetim
     return spans
 
 
-def since_monday(start: datetime) -> timedelta:
+def _since_monday(start: datetime) -> timedelta:
     return start - start.replace(hour=0, minute=0, second=0, microsecond=0) + start.weekday() * DAY
 
 
+def shift_edges(hours: str | None, start: datetime | None, unit: timedelta | None) -> set[float]:
+    """Return the seconds from time 0 at which shifts begin or end. `unit` is that of the work."""
+    edges = [edge for span in read_week(hours) for edge in span] if hours else []
+    if start and unit and unit >= DAY and any(edge % DAY for edge in edges):
+        raise InputError("--hours: a duration in days could count 24 hours or one working day")
+    return {(edge - _since_monday(start)).total_seconds() for edge in edges} if start else set()
+
+
 def hours_in_periods(
-    week: list[Span], closed: list[tuple[datetime, datetime]], calendar: Calendar, notes: list[str]
+    hours: str | None, closed: list[tuple[datetime, datetime]], calendar: Calendar, notes: list[str]
 ) -> dict[str, Any]:
     """Return the fields of `Hours`. A period counts as open only if all of it is."""
+    week = read_week("daily" if hours is None else hours)
     if calendar.start is None or calendar.period is None:
-        missing = (
-            "when time 0 is with --start"
-            if calendar.period
-            else "how long a period is with --period"
-        )
-        raise InputError(f"working hours and closed days need a calendar, so say {missing}")
+        option = "--start" if calendar.period else "--period"
+        raise InputError(f"working hours and closed days need a calendar, so give {option}")
     if WEEK % calendar.period:
-        raise InputError(
-            f"a week is not a whole number of periods of {show_length(calendar.period)}"
-        )
-    length, offset = WEEK // calendar.period, since_monday(calendar.start)
-    merged: list[list[float]] = []
-    weeks = ((opens + k * WEEK, closes + k * WEEK) for opens, closes in week for k in (-1, 0, 1))
-    for opens, closes in sorted(weeks):
-        first, last = (min(max(calendar.periods(x - offset), 0), length) for x in (opens, closes))
-        if merged and first <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], last)
-        else:
-            merged.append([first, last])
+        raise InputError(f"a week is no whole number of periods of {show_length(calendar.period)}")
+    length, offset = WEEK // calendar.period, _since_monday(calendar.start)
+    weeks = ([edge + k * WEEK - offset for edge in span] for span in week for k in (-1, 0, 1))
+    edges = ([min(max(calendar.periods(x), 0.0), length) for x in span] for span in weeks)
+    merged = merge_spans((first, last) for first, last in edges)
     whole = [(math.ceil(first), math.floor(last)) for first, last in merged]
     spans = [(first, last) for first, last in whole if first < last]
     if not spans:
         raise InputError(
-            f"--hours: the shop never opens for a whole period of {show_length(calendar.period)}; "
-            "give a shorter --period"
+            "--hours: the shop never opens for a whole period; give a shorter --period"
         )
     if any(time % 1 for span in merged for time in span):
         notes.append("Rounded the working hours inwards, to whole periods.")

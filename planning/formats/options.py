@@ -1,13 +1,16 @@
 """The options of order books, plans and logs, beyond those of any table."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from ...envs.instance import Reliability
+from ...sheets.cells import parse_clock
 from ...sheets.options import FileOptions, Length, Words
+from ...sheets.values import parse_time
+from ...support.errors import InputError
 from ...support.fields import Cost, Real, Whole
 
 Moment = Annotated[
@@ -16,8 +19,13 @@ Moment = Annotated[
 
 
 def _days(given: Any) -> Any:
-    listed = given if isinstance(given, list | tuple) else [given]
-    return ";".join(map(str, listed))
+    return ";".join(map(str, given if isinstance(given, list | tuple) else [given]))
+
+
+def _clock(given: Any) -> timedelta:
+    if (clock := parse_clock(str(given))) is None:
+        raise ValueError(f"expected a time of day such as 17:00, got {given!r}")
+    return clock
 
 
 def _numbers(given: Any) -> Any:
@@ -29,6 +37,13 @@ class TimedOptions(FileOptions):
 
     period: Length | None = None
     start: Moment | None = None
+
+    def time_zero(self, date_order: str | None) -> datetime | None:
+        """Read `start`, where it has to be a date."""
+        start = None if self.start is None else parse_time(self.start, "--start", date_order)
+        if start is not None and not isinstance(start, datetime):
+            raise InputError(f"--start: {self.start!r} is not a date such as '2026-03-02 08:00'")
+        return start
 
 
 class LogOptions(TimedOptions):
@@ -43,10 +58,12 @@ class OrderOptions(TimedOptions, Reliability):
     objective: Literal["classic", "convex"] = "classic"
     priority: Literal["high", "low"] | None = None
     lowest_priority: Real | None = None  # by default the largest number in the column
-    due_time: str | None = None
+    due_time: Annotated[timedelta, BeforeValidator(_clock)] | None = None
     jobs: Annotated[Whole, Field(ge=1)] | None = None
     machines: Path | None = None
-    leave_out: Words | None = None  # statuses
+    leave_out: Words | None = None  # statuses, and columns that mark finished rows
+    cancelled: Literal["step", "job"] | None = None
+    same_step: Literal["choice", "route"] | None = None
     hours: str | None = None
     closed: Annotated[Words, BeforeValidator(_days)] = ()
     due_factor: Annotated[Real, Field(ge=0, le=1e6)] | None = None

@@ -4,40 +4,39 @@ import logging
 import math
 import os
 import re
-from collections.abc import Callable
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...envs.instance import MAX_ITEMS, MAX_TIME, Reliability
+from ...envs.instance import MAX_ITEMS, Reliability
 from ...envs.orders.instance import OrderBook
 from ...envs.routes.instance import MAX_STEPS, JobShop
-from ...sheets.cells import BLANKS, DAY, HOUR, MINUTE, name_key, parse_clock, plain
-from ...sheets.headers import unit_of, words
-from ...sheets.table import Columns, read_table
-from ...sheets.values import Time, parse_time
+from ...sheets.cells import filled, name_key, parse_number, plain
+from ...sheets.headers import words
+from ...sheets.questions import ask, ask_once, either
+from ...sheets.table import read_table
+from ...sheets.text import File, open_file
+from ...sheets.values import Values
 from ...support.errors import InputError, TooLargeError, quote
 from ...support.fields import validate
 from ..plan import Book
-from . import scrutiny
+from .book import finished, scrutiny
+from .book.routes import gather_jobs, machine_choices, settle_jobs
+from .book.times import read_times
+from .book.work import Work, choose_work
 from .calendar import Calendar
-from .hours import hours_in_periods, read_closed, read_week, since_monday
+from .hours import hours_in_periods, read_closed
 from .machines import read_machines
 from .options import OrderOptions
 from .research.job_shop_text import read_job_shop
-from .research.or_library import is_library_file, read_library, split_number
+from .research.or_library import NAMED_SIZE, read_library
 from .roles import ORDER_ROLES, PRIORITY
-from .routes import gather_jobs, machine_choices, settle_jobs
-from .values import ShopValues
-from .work import Work
 
-_PERIODS = (DAY, HOUR, *(k * MINUTE for k in (30, 15, 10, 6, 5, 1)))
-_DUE_FACTOR = (
-    "give --due-factor 1.3 to make each job due at 1.3 times its work, or --due-factor 0 for the "
-    "least weighted completion time"
-)
+_DUE_FACTORS = either("due_factor", 1.3, 0)
 _LOSSY = "Left out as a", "Left out as fin", "Left out as tak", "Rounded", "Not "
-_SHOWN = {"per_piece": "duration", "rate": "duration"}
+_NUMBERED = r"(?<=.):(-?\d{1,9})$"  # an instance, as in wt40.txt:7
+_LABEL = r"\D*\d+\D*|[a-f]"  # a rank such as "3-Routine", "P1" or "B"
+# Jobs with steps, the names of the machines, and the fields of `Orders` after the book.
+_Found = tuple[list[dict[str, Any]], list[str], Calendar, list[str], str | None, float | None]
 _URGENCY = {"low": 1, "medium": 2, "normal": 2, "high": 3, "urgent": 4, "rush": 4, "critical": 5}
 
 
@@ -51,212 +50,76 @@ class Orders(NamedTuple):
     lowest_priority: float | None = None
 
 
-class _Found(NamedTuple):
-    """What a file holds. Each job has steps."""
-
-    jobs: list[dict[str, Any]]
-    machines: list[str]
-    calendar: Calendar
-    notes: list[str]
-    date_order: str | None
-    lowest_priority: float | None = None
-
-
-def _start(options: OrderOptions, order: str | None) -> datetime | None:
-    start = None if options.start is None else parse_time(options.start, "--start", order)
-    if start is not None and not isinstance(start, datetime):
-        raise InputError(
-            f"--start: {quote(options.start)} is not a date such as '2026-03-02 08:00'"
-        )
-    return start
-
-
-def _fitting_period(unit: timedelta, lengths: list[timedelta], dated: bool) -> timedelta:
-    """Return the longest usual period that divides some lengths."""
-    periods = [p for p in _PERIODS if p <= max(unit, HOUR)] if dated else [unit]
-    fitting = (period for period in periods if not any(length % period for length in lengths))
-    return next(fitting, MINUTE if dated else min(unit, MINUTE))
-
-
-def _calendar(
-    values: ShopValues, work: Work, times: dict[str, list[Time | None]], options: OrderOptions
-) -> Calendar:
-    table, period, unit = values.table, options.period, work.unit
-    start = _start(options, values.date_order)
-    dates = [time for time in times["release"] + times["due"] if isinstance(time, datetime)]
-    if releases := [time for time in times["release"] if isinstance(time, datetime)]:
-        start = start or min(releases, key=lambda time: time.replace(tzinfo=None))
-    if start and not start.tzinfo:  # then it is meant in the file's own time zone
-        start = start.replace(tzinfo=next((date.tzinfo for date in dates if date.tzinfo), None))
-    lengths = [time for time in work.times if isinstance(time, timedelta)]
-    counted = [role for role, column in times.items() if any(isinstance(t, float) for t in column)]
-    if options.hours is not None and start:
-        edges = [edge for span in read_week(options.hours) for edge in span]
-        if unit and unit >= DAY and any(edge % DAY for edge in edges):
-            raise InputError(
-                f"{table.source}: with --hours, a duration in days could count 24 hours or one "
-                "working day; write the durations in hours"
-            )
-        lengths += [edge - since_monday(start) for edge in edges]
-    if period is None and unit and not counted and (dates or work.derived or options.hours):
-        period = _fitting_period(unit, lengths, dated=bool(dates or options.hours))
-    if period is None and len(set(scrutiny.filled(table.cells.get("unit", [])))) > 1:
-        raise InputError(
-            f"{table.source}: the durations have several units, and "
-            f"{quote(table.headers[counted[0]])} names none; give it as --unit hours"
-        )
-    if not dates:  # then "Due (days)" tells the period too
-        headers = (table.headers.get(role, "") for role in ("due", "release"))
-        unit = unit or next(filter(None, map(unit_of, headers)), None)
-    period = period or unit
-    if period is None and (start or dates):
-        raise InputError(
-            f"{table.source}: there are dates, but {quote(table.headers[work.role])} names no "
-            f"unit, as in {quote(str(table.cells[work.role][0]))}; give it as --period 1h or "
-            "--period day"
-        )
-    for index, time in enumerate(work.times if period and period < HOUR else ()):
-        if isinstance(time, float) and not time.is_integer():
-            raise table.error(work.role, index, "names no unit; give one, as in --unit hours")
-    if period and counted:
-        listed = ", ".join(quote(table.headers[role]) for role in counted)
-        table.notes.append(f"Plain numbers in {listed} count periods; --unit changes that.")
-    return Calendar(period, start)
-
-
-def _whole(
-    table: Columns, role: str, times: list[float | None], rounding: Callable[[float], int]
-) -> list[int | None]:
-    for index, time in enumerate(times):
-        if time is not None and abs(time) > MAX_TIME:
-            raise table.error(role, index, f"is past the limit of {MAX_TIME:,} periods")
-    rounded = [(k, time) for k, time in enumerate(times) if time is not None and time % 1]
-    if rounded:
-        index, time = rounded[0]
-        table.note(
-            [k for k, _ in rounded],
-            f"Rounded {_SHOWN.get(role, role)} {'up' if rounding is math.ceil else 'down'} to "
-            "whole periods, as "
-            f"{quote(str(table.cells[role][index]))} to {rounding(time)} (a shorter --period "
-            "rounds less)",
-        )
-    return [None if time is None else rounding(time) for time in times]
-
-
-def _weights(values: ShopValues, options: OrderOptions) -> tuple[list[Any], float | None]:
+def _weights(values: Values, options: OrderOptions) -> tuple[list[Any], float | None]:
     """Return the weights and, if they come from ranks, the least urgent rank."""
-    table, lowest = values.table, None
+    table = values.table
     if "weight" not in table.cells:
         return [None] * len(table.numbers), None
-    header, cells = table.headers["weight"], [plain(cell) for cell in table.cells["weight"]]
-    worded = set(cells) - BLANKS and set(cells) - BLANKS <= _URGENCY.keys()
-    if worded:
-        given: list[Any] = [_URGENCY.get(cell) for cell in cells]
-        scale = ", ".join(f"{word} = {rank}" for word, rank in _URGENCY.items() if word in cells)
+    header, cells = table.headers["weight"], table.cells["weight"]
+    if (texts := set(filled(cells))) and texts <= _URGENCY.keys():
+        scale = ", ".join(f"{word} = {rank}" for word, rank in _URGENCY.items() if word in texts)
         table.notes.append(f"Weights from {quote(header)}: {scale}.")
-    else:
-        given = values.column("weight")
-    numbers = [weight for weight in given if weight is not None]
-    for index, weight in enumerate(given):
-        if weight is not None and not 0 <= weight <= 1e12:
-            raise table.error("weight", index, "is not a weight from 0 to 1e12")
+        return [_URGENCY.get(plain(cell)) for cell in cells], None
     ranked = re.fullmatch(PRIORITY, words(header)) and not words(header).endswith("weight")
-    settled = worded or options.priority or "weight" in options.columns
-    if ranked and not settled and len(set(numbers)) > 1:
-        low, high = f"{min(numbers):g}", f"{max(numbers):g}"
-        raise InputError(
-            f"{table.source}: column {quote(header)} could rank either way. Give --priority high "
-            f"if {high} is the most urgent, or --priority low if {low} is"
-        )
-    if options.priority == "low" and numbers and not worded:
-        lowest = max(numbers) if options.lowest_priority is None else options.lowest_priority
-        given = [None if rank is None else max(lowest - rank, 0) + 1 for rank in given]
-        table.notes.append(f"Weight is {lowest + 1:g} minus {quote(header)}.")
-    return given, lowest
+    labelled = all(re.fullmatch(_LABEL, x) for x in texts) and None in map(parse_number, texts)
+    if labelled and (ranked or options.priority or "weight" in table.named):
+        ranks = {text: float(re.sub(r"\D", "", text) or ord(text) - ord("a") + 1) for text in texts}
+        given, unsure = [ranks.get(plain(cell)) for cell in cells], True
+    else:
+        given, unsure = values.column("weight"), ranked and "weight" not in table.named
+    numbers = [weight for weight in given if weight is not None]
+    for index in (k for k, weight in enumerate(given) if not 0 <= (weight or 0) <= 1e12):
+        raise table.error("weight", index, "is not a weight from 0 to 1e12")
+    if unsure and not options.priority and len(set(numbers)) > 1:
+        doubt = "could rank either way; say whether low or high numbers are the urgent ones"
+        raise table.ask(header, doubt, either("priority", "low", "high"))
+    if options.priority != "low" or not numbers:
+        return given, None
+    lowest = max(numbers) if options.lowest_priority is None else options.lowest_priority
+    table.notes.append(f"Weight is {lowest + 1:g} minus {quote(header)}.")
+    return [None if rank is None else max(lowest - rank, 0) + 1 for rank in given], lowest
 
 
-def _due_times(table: Columns, dues: list[Time | None], given: str | None) -> list[Time | None]:
-    """Move due dates that have no time of day to `given`."""
-    clock = timedelta() if given is None else parse_clock(given)
-    if clock is None:
-        raise InputError(f"--due-time: {quote(given)} is not a time of day such as 17:00")
-    # Planning systems write the year 9999 for "no date".
-    dues = [None if isinstance(due, datetime) and due.year == 9999 else due for due in dues]
-    dates = [due for due in dues if isinstance(due, datetime)]
-    if not dates or any(date.time() != datetime.min.time() for date in dates):
-        return dues
-    if given is None:
-        table.notes.append("A job is due at 00:00 of its due date; --due-time 24:00 adds that day.")
-    return [due + clock if isinstance(due, datetime) else due for due in dues]
-
-
-def _open_table(file: Path, options: OrderOptions) -> tuple[ShopValues, Work]:
-    """Settle what each column is and which rows are work, and return the time of each."""
+def _read_table(file: File, options: OrderOptions, known: Calendar) -> _Found:
+    """Settle what each column is and which rows are work, and then read their values."""
     table = read_table(file, ORDER_ROLES, options, MAX_STEPS)
-    scrutiny.settle_roles(table, options)
-    settle_jobs(table, options)
-    scrutiny.adopt_by_content(table, options)
-    scrutiny.leave_out_finished(table, options)
-    scrutiny.question_unused(table, options)
-    values = ShopValues(table, options)
-    work = Work(values, table.cells["job"], options)
-    scrutiny.leave_out(table, [not time for time in work.times], "taking no time")
+    scrutiny.settle_roles(table)
+    settle_jobs(table)
+    finished.leave_out_finished(table, options)
+    role = choose_work(table)
+    scrutiny.question_rivals(table, _DUE_FACTORS if options.due_factor is None else [])
+    scrutiny.question_unused(table)
+    values = Values(table, options, dated=bool(options.start or known.start))
+    work = Work(values, role)
+    finished.leave_out(table, [not time for time in work.times], "taking no time")
     work.times = list(filter(None, work.times))
-    return values, work
-
-
-def _read_jobs(values: ShopValues, work: Work, options: OrderOptions) -> _Found:
-    table, names = values.table, values.names("job")
-    if len(set(names)) > MAX_ITEMS:
+    if len(set(values.names("job"))) > MAX_ITEMS:
         raise TooLargeError(f"{table.source}: more than the limit of {MAX_ITEMS:,} jobs")
-    times = {work.role: work.times, "release": values.column("release")}
-    times["due"] = _due_times(table, values.column("due"), options.due_time)
-    calendar = _calendar(values, work, times, options)
-    exact = {role: values.periods(role, column, calendar) for role, column in times.items()}
-    # Each rounding is to the safe side: a plan that is on time in periods is on time in fact.
-    columns: dict[str, list[Any]] = {
-        "job": names,
-        "duration": [max(x or 0, 1) for x in _whole(table, work.role, exact[work.role], math.ceil)],
-        "release": _whole(table, "release", exact["release"], math.ceil),
-        "due": _whole(table, "due", exact["due"], math.floor),
-    }
-    if "release" in table.cells:
-        releases = zip(names, columns["release"], strict=True)
-        dated = {name for name, release in releases if release is not None and release >= 0}
-        early = [k for k, name in enumerate(names) if name not in dated]
-        table.note(early, "Released at time 0, for a blank or earlier release")
+    calendar, columns = read_times(values, work, options, known)
     columns["weight"], lowest = _weights(values, options)
     choices = machine_choices(table)
-    jobs = gather_jobs(table, choices, columns)
-    if "due" not in table.cells and options.due_factor is None:
-        listed = ", ".join(map(quote, [*table.headers.values(), *table.unused][:30]))
-        raise InputError(
-            f"{table.source}: found no due column among {listed}; name it with "
-            f'--column due="HEADER". If there is none, {_DUE_FACTOR}'
-        )
-    return _Found(
-        jobs=jobs,
-        machines=list(dict.fromkeys(name for own in choices for name in own)),
-        calendar=calendar,
-        notes=table.account(),
-        date_order=values.date_order,
-        lowest_priority=lowest,
-    )
+    jobs = gather_jobs(table, choices, columns, options.same_step)
+    machines = list(dict.fromkeys(name for own in choices for name in own))
+    return jobs, machines, calendar, table.account(), values.date_order, lowest
 
 
-def _read_text(file: Path, number: int | None, options: OrderOptions) -> _Found | None:
+def _read_text(file: File, number: int | None, options: OrderOptions) -> _Found | None:
     """Read one of the formats of research, if the file is in one."""
-    notes: list[str] = []
-    shop = None if number or options.jobs else read_job_shop(file, options.encoding, notes)
-    if shop is None and (number is not None or is_library_file(file, options.encoding)):
-        shop = read_library(file, number, options.jobs, options.encoding, notes), ["machine"]
-    elif shop is not None and options.due_factor is None:
-        raise InputError(f"{file}: this format has no due dates; {_DUE_FACTOR}")
-    if shop is None:
-        return None
-    calendar = Calendar(options.period, _start(options, options.date_order))
-    jobs, machines = shop
-    return _Found(jobs, machines, calendar, notes, date_order=options.date_order)
+
+    def choose(count: int) -> int:
+        if not 1 <= (chosen := int(count == 1) if number is None else number) <= count:
+            first = either("path", f"{file.path}:1") * (number is None)
+            raise ask(f"{file.path}: holds {count} instances; choose from 1 to {count}", first)
+        return chosen - 1
+
+    notes, sized = list(file.notes), options.jobs or NAMED_SIZE.match(file.path.name)
+    if shop := None if sized else read_job_shop(file, choose, notes):
+        if options.due_factor is None:
+            raise ask(f"{file.path}: has no due dates; set them by each job's work", _DUE_FACTORS)
+    elif number is not None or re.fullmatch(r"\s*[0-9][0-9\s]*", file.text[:2000]):
+        shop = read_library(file, options.jobs, choose, notes), ["machine"]
+    calendar = Calendar(options.period, shop and options.time_zero(options.date_order))
+    return shop and (*shop, calendar, notes, options.date_order, None)
 
 
 def _set_by_options(jobs: list[dict[str, Any]], options: OrderOptions, notes: list[str]) -> None:
@@ -290,40 +153,42 @@ def _machines(
     return [fitted.get(name_key(name), shared) | {"name": name} for name in names]
 
 
-def _book(found: _Found, options: OrderOptions, source: object) -> Book:
+def _orders(found: _Found, options: OrderOptions, source: str) -> Orders:
     """Make a plain order book where that can say it all, and otherwise a job shop."""
-    machines = _machines(found.machines, options, found.calendar, found.notes)
-    fields = {"objective": options.objective, "machines": machines, "jobs": found.jobs}
+    jobs, names, calendar, notes, date_order, lowest = found
+    _set_by_options(jobs, options, notes)
+    machines = _machines(names, options, calendar, notes)
+    kind, fields = JobShop, {"objective": options.objective, "machines": machines, "jobs": jobs}
     if options.hours is not None or options.closed:
-        week = read_week("daily" if options.hours is None else options.hours)
-        closed = read_closed(options.closed, found.date_order)
-        fields["hours"] = hours_in_periods(week, closed, found.calendar, found.notes)
-    choices = sum(len(step["durations"]) for job in found.jobs for step in job["steps"])
-    if choices == len(found.jobs) and "hours" not in fields and not options.skip:
-        for job in found.jobs:
+        closed = read_closed(options.closed, date_order)
+        fields["hours"] = hours_in_periods(options.hours, closed, calendar, notes)
+    choices = sum(len(step["durations"]) for job in jobs for step in job["steps"])
+    if choices == len(jobs) and "hours" not in fields and not options.skip:
+        kind = OrderBook
+        for job in jobs:
             ((job["machine"], job["duration"]),) = job.pop("steps")[0]["durations"].items()
-        return validate(OrderBook, fields, source)
-    if options.objective == "convex":
-        raise InputError(
-            f"{source}: the convex objective allows no routes, choice of machine, hours or skip; "
-            "use the classic one"
-        )
-    return validate(JobShop, fields | {"skip": options.skip}, source)
+    elif options.objective == "convex":
+        allows = "allows no routes, choice of machine, hours or skip"
+        raise InputError(f"{source}: the convex objective {allows}; use the classic one")
+    book = validate(kind, fields | ({"skip": True} if options.skip else {}), source)
+    return Orders(book, calendar, notes + calendar.describe(), date_order, lowest)
 
 
-def open_orders(path: str | os.PathLike[str], **options: Any) -> Orders:
-    """Read an order book as `read_orders` does, and keep its calendar and the notes."""
-    file, number = split_number(Path(path).expanduser())
-    settings = validate(OrderOptions, options, path)
-    found = _read_text(file, number, settings) or _read_jobs(*_open_table(file, settings), settings)
-    _set_by_options(found.jobs, settings, found.notes)
-    return Orders(
-        _book(found, settings, path),
-        calendar=found.calendar,
-        notes=found.notes + found.calendar.describe(),
-        date_order=found.date_order,
-        lowest_priority=found.lowest_priority,
-    )
+def open_orders(path: Any, known: Calendar | None = None, /, **given: Any) -> Orders:
+    """Read an order book as `read_orders` does, and keep its calendar and the notes.
+
+    If the options serve several files, `known` holds what the earlier ones have settled.
+    """
+    name = Path(re.sub(_NUMBERED, "", os.fspath(path))).expanduser()
+    file = open_file(name, validate(OrderOptions, given, path).encoding)
+
+    def read(path: str, **answered: Any) -> Orders:
+        options = validate(OrderOptions, answered | {"shared": known is not None}, path)
+        number = re.search(_NUMBERED, path)
+        found = _read_text(file, int(number[1]) if number else None, options)
+        return _orders(found or _read_table(file, options, known or Calendar()), options, path)
+
+    return ask_once(read, {"path": os.fspath(path)} | given, "read_orders")
 
 
 def read_orders(path: str | os.PathLike[str], **options: Any) -> Book:
@@ -339,7 +204,8 @@ def read_orders(path: str | os.PathLike[str], **options: Any) -> Book:
     **options
         ``columns``, ``sheet``, ``encoding``, ``decimal``, ``date_order``, ``period``, ``unit``,
         ``start``, ``due_time``, ``priority``, ``lowest_priority``, ``jobs``, ``ignore``,
-        ``leave_out``, ``due_factor`` and ``weights`` settle what the file leaves open.
+        ``leave_out``, ``cancelled``, ``same_step``, ``due_factor`` and ``weights`` settle what the
+        file leaves open. One `InputError` lists all such questions, and a call that answers them.
         ``hours`` and ``closed`` say when the shop works. ``skip`` runs a step to the next decision.
         ``objective`` is ``"classic"`` or ``"convex"``. ``availability``, ``mean_up`` with
         ``mean_down``, or ``machines`` (a file from ``turnpike fit``) make machines fail at random.

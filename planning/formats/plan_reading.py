@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,17 +11,18 @@ from pydantic import BaseModel, ConfigDict
 from ...sheets.cells import name_key
 from ...sheets.rows import MAX_FILE_BYTES, clean, defused
 from ...sheets.table import read_table
-from ...support.errors import InputError, quote, suggest
+from ...sheets.text import open_file
+from ...sheets.values import Values
+from ...support.errors import InputError, blaming, quote, suggest
 from ...support.fields import Whole, validate
 from ...support.files import read_document
 from ..checking import Checker, Row
 from ..plan import Book, Plan, Run, StepRun, join_runs
+from .book.routes import step_number
 from .calendar import Calendar
 from .options import TimedOptions
 from .plan_writing import calendar_fields
 from .roles import PLAN_ROLES
-from .routes import step_number
-from .values import ShopValues
 
 MAX_RUNS = 100_000
 MAX_PLAN_TIME = 10**12
@@ -49,10 +50,8 @@ def _json_entries(path: Path, calendar: Calendar) -> list[tuple[str, _Entry]]:
     for key, option in ("period", "--period"), ("time_zero", "--start"):
         written = getattr(document, key)
         if written is not None and written != calendar_fields(calendar)[key]:
-            raise InputError(
-                f"{path}: {key}: the plan counts time differently from the order book; "
-                f"give {option} {quote(written)}"
-            )
+            problem = "the plan counts time differently from the order book"
+            raise InputError(f"{path}: {key}: {problem}; give {option} {quote(written)}")
     return [(f"entry {number}", entry) for number, entry in enumerate(document.schedule, 1)]
 
 
@@ -60,15 +59,14 @@ def _table_entries(
     path: Path, calendar: Calendar, options: dict[str, Any], notes: list[str]
 ) -> list[tuple[str, _Entry]]:
     settings = validate(TimedOptions, options | {"start": calendar.start}, path)
-    values = ShopValues(table := read_table(path, PLAN_ROLES, settings, MAX_RUNS), settings)
+    table = read_table(open_file(path, settings.encoding), PLAN_ROLES, settings, MAX_RUNS)
+    values = Values(table, settings, dated=bool(settings.start))
     for index, version in enumerate(values.column("plan_format")):
         if version not in (None, 1, 2):
-            raise table.error(
-                "plan_format", index, "is not format 1 or 2, which this version reads"
-            )
+            raise table.error("plan_format", index, "is not 1 or 2, which this version reads")
     times: dict[str, list[Any]] = {}
     for role in ("start", "end"):
-        times[role] = values.periods(role, values.column(role), calendar)
+        times[role] = calendar.column(table, role, values.column(role))
         for index, time in enumerate(times[role]):
             if (role == "start" and time is None) or (time and (time % 1 or time > MAX_PLAN_TIME)):
                 raise table.error(role, index, "is not the start of a period")
@@ -82,56 +80,43 @@ def _table_entries(
     ]
 
 
-def _spellings(names: Iterable[str]) -> dict[str, str]:
+def _speller(names: Iterable[str]) -> Callable[[str], str]:
     """Map each name, and what writing it or a spreadsheet program makes of it, to the name."""
     names, known = list(names), {}
     for respell in (lambda name: name.lstrip("0"), name_key, clean, defused, str):
         counts = Counter(map(respell, names))
         known |= {respell(name): name for name in names if counts[respell(name)] == 1}
-    return known
+    return lambda text: known.get(text) or known.get(name_key(clean(text))) or text
 
 
-def _step_of(
-    route: dict[int, dict[str, int]], given: int | None, machine: str | None
-) -> int | None:
-    """A step that is not named is the only one that the machine can do."""
-    if given is not None and len(route) > 1:
-        return given if given in route else None
-    fitting = [number for number, durations in route.items() if machine in durations]
-    return next(iter(route)) if len(route) == 1 else fitting[0] if len(fitting) == 1 else None
+def _run(entry: _Entry, route: dict[int, dict[str, int]], book: Book) -> Run | StepRun:
+    """Fill in what an entry leaves blank. A step is the only one that the machine can do."""
+    name, machine = entry.job, entry.machine
+    fitting = [k for k in route if (machine in route[k] if entry.step is None else k == entry.step)]
+    if len(steps := fitting if len(route) > 1 else list(route)) != 1:
+        numbers = ", ".join(map(str, list(route)[:12]))
+        raise InputError(f"names none of the steps {numbers} of {quote(name)}")
+    durations, start = route[steps[0]], int(entry.start)
+    if not machine and len(durations) > 1:
+        raise InputError(f"{quote(name)} has a choice of machine, and names none")
+    machine = machine or next(iter(durations))
+    end = start + durations.get(machine, 1) if entry.end is None else int(entry.end)
+    if end > MAX_PLAN_TIME or (entry.end is None and book.hours):
+        raise InputError(f"{quote(name)} needs an end before period {MAX_PLAN_TIME:,}")
+    slot = machine, start, end
+    return StepRun(name, steps[0], *slot) if book.has_steps else Run(name, *slot)
 
 
-def _rows(path: Path, entries: list[tuple[str, _Entry]], book: Book) -> list[Row]:
+def _rows(path: Path, entries: list[tuple[str, _Entry]], book: Book) -> Iterator[Row]:
     routes = {job.name: job.route for job in book.jobs}
-    job_names, machine_names = _spellings(routes), _spellings(m.name for m in book.machines)
-    rows = []
+    as_job, as_machine = _speller(routes), _speller(machine.name for machine in book.machines)
     for where, entry in entries:
-        name = job_names.get(entry.job) or job_names.get(name_key(clean(entry.job)))
-        if name is None:
-            raise InputError(
-                f"{path}: {where}: the order book has no job {quote(entry.job)}; "
-                f"{suggest(entry.job, routes)}"
-            )
-        given = entry.machine or ""
-        machine = machine_names.get(given) or machine_names.get(name_key(clean(given))) or given
-        if (step := _step_of(routes[name], entry.step, machine)) is None:
-            steps = ", ".join(map(str, list(routes[name])[:12]))
-            raise InputError(f"{path}: {where}: names none of the steps {steps} of {quote(name)}")
-        durations, start = routes[name][step], int(entry.start)
-        if not machine and len(durations) > 1:
-            raise InputError(
-                f"{path}: {where}: {quote(name)} has a choice of machine, and names none"
-            )
-        machine = machine or next(iter(durations))
-        end = start + durations.get(machine, 1) if entry.end is None else int(entry.end)
-        if end > MAX_PLAN_TIME or (entry.end is None and book.hours):
-            raise InputError(
-                f"{path}: {where}: {quote(name)} needs an end before period {MAX_PLAN_TIME:,}"
-            )
-        slot = machine, start, end
-        run = StepRun(name, step, *slot) if book.has_steps else Run(name, *slot)
-        rows.append(Row(where, run))
-    return rows
+        entry.job, entry.machine = as_job(entry.job), as_machine(entry.machine or "")
+        with blaming(f"{path}: {where}"):
+            if entry.job not in routes:
+                hint = suggest(entry.job, routes)
+                raise InputError(f"the order book has no job {quote(entry.job)}; {hint}")
+            yield Row(where, _run(entry, routes[entry.job], book))
 
 
 def read_plan(
@@ -162,15 +147,13 @@ def read_plan(
         entries = _json_entries(path, calendar)
     else:
         entries = _table_entries(path, calendar, options, [] if notes is None else notes)
-    rows, checker = _rows(path, entries, book), Checker(book, calendar.show)
+    rows, checker = list(_rows(path, entries, book)), Checker(book, calendar.show)
     for fault in checker.faults(rows):
         raise InputError(f"{path}: {fault}")
     planned = {row.run.job for row in rows}
     for job in (job for job in book.jobs if job.name not in planned and job.name not in rush):
-        raise InputError(
-            f"{path}: the job {quote(job.name)} is missing; if it is a new order, "
-            f"give --rush {quote(job.name)}"
-        )
+        advice = f"if it is a new order, give --rush {quote(job.name)}"
+        raise InputError(f"{path}: the job {quote(job.name)} is missing; {advice}")
     unsorted = Plan(book, tuple(row.run for row in rows))
     by_machine = [join_runs(runs) for runs in unsorted.by_machine.values()]
     outages = (outage for runs in by_machine for outage in checker.stops(runs))

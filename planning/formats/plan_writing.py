@@ -67,21 +67,18 @@ def plan_table(
     return ["job", *["step"] * steps, "machine", "start", "end", "due", "periods_late"], rows
 
 
-def _as_text(plan: Plan, calendar: Calendar, delimiter: str) -> bytes:
-    buffer, (header, rows) = io.StringIO(), plan_table(plan, calendar.show, defused)
-    writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\n")
-    writer.writerow([*header, "plan_format"])
-    writer.writerows([*row, plan_format(plan)] for row in rows)
+def _as_table(plan: Plan, calendar: Calendar, suffix: str) -> bytes:
+    as_cells, as_text = (lambda time: calendar.date(time) or time, str), (calendar.show, defused)
+    header, rows = plan_table(plan, *(as_cells if suffix == ".xlsx" else as_text))
+    header, rows = [*header, "plan_format"], [[*row, plan_format(plan)] for row in rows]
+    if suffix == ".xlsx":
+        from ...sheets.export import workbook_bytes
+
+        return workbook_bytes("Plan", header, rows)
+    buffer, delimiter = io.StringIO(), "," if suffix == ".csv" else "\t"
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows([header, *rows])
     text = buffer.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
-
-
-def _as_workbook(plan: Plan, calendar: Calendar) -> bytes:
-    from ...sheets.export import workbook_bytes
-
-    header, rows = plan_table(plan, lambda time: calendar.date(time) or time)
-    versioned = ([*row, plan_format(plan)] for row in rows)
-    return workbook_bytes("Plan", [*header, "plan_format"], versioned)
 
 
 def check_suffix(path: Path) -> None:
@@ -113,19 +110,11 @@ def write_new(path: Path, content: bytes, overwrite: bool) -> None:
 
 
 def write_plan(
-    plan: Plan,
-    path: str | os.PathLike[str],
-    calendar: Calendar | None = None,
-    overwrite: bool = False,
+    plan: Plan, path: str | Path, calendar: Calendar | None = None, overwrite: bool = False
 ) -> None:
     """Write a plan in the format that the name's ending gives."""
     path, calendar = Path(path).expanduser(), calendar or Calendar()
     check_suffix(path)
-    suffix = path.suffix.lower()
-    if suffix == ".json":
-        content = to_json(plan_record(plan, calendar)).encode()
-    elif suffix == ".xlsx":
-        content = _as_workbook(plan, calendar)
-    else:
-        content = _as_text(plan, calendar, "," if suffix == ".csv" else "\t")
-    write_new(path, content, overwrite)
+    if (suffix := path.suffix.lower()) == ".json":
+        return write_new(path, to_json(plan_record(plan, calendar)).encode(), overwrite)
+    write_new(path, _as_table(plan, calendar, suffix), overwrite)

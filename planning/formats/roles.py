@@ -1,5 +1,6 @@
 """The columns of order books, plans and downtime logs, and the headers that they go by."""
 
+from ...sheets.cells import BLANKS
 from ...sheets.headers import Role, Roles
 
 _ID = "( ?(id|no|nr|num|number|nummer|name|code|ref|reference))?"
@@ -31,6 +32,7 @@ _STEP = Role(
     "|(op|oper|operation|vorgangs?|arbeitsgang|ag) ?(no|nr|num|number|nummer|id)|avo|vornr",
     possible="op|oper|operation|vorgang|arbeitsgang|stage|phase",
 )
+_ROUTE = {"job": _JOB, "machine": _MACHINE, "step": _STEP}
 GOODS = "cop(?:y|ies)|sheets?|cases?|box(?:es)?|pallets?|bottles?|kg|tons?|tonnes?"
 _PIECE = rf"(pcs?|pieces?|parts?|units?|items?|ea|each|stk|st[uü]e?ck|pi[eè]ces?|piezas?|{GOODS})\b"
 _TIME = r"(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|std|stunde|d|days?|shift)\b"
@@ -46,12 +48,12 @@ _BY_PIECE = (
 )
 _PER = "( per( \\w+)?)?"
 _DURATION = "dur|duration|dauer|duree|duracion"
+FLAG = r"(is )?(done|completed?|finished|closed|cancell?ed|shipped|erledigt|storniert|fertig)"
+NO = {*BLANKS, "0", "0.0", "0%", "no", "n", "false", "nein", "falsch", "non", "open"}
 PRIORITY = "((order|job) )?(priority|prio|prioritat|priorite|prioridad|rank|urgency)( \\w+)?"
 
 ORDER_ROLES: Roles = {
-    "job": _JOB,
-    "machine": _MACHINE,
-    "step": _STEP,
+    **_ROUTE,
     "parent": Role(
         kind="word",
         likely=f"(parent|main|master)( (order|job|wo|work order))?{_ID}|belongs to|part of",
@@ -115,6 +117,9 @@ ORDER_ROLES: Roles = {
         f"|fallig(keit)?( am)?|(liefer|end)?termin|echeance|fecha de entrega){_WHEN}",
         possible="((requested |promised )?deliver[y]?|ship|finish|complete"
         f"|latest (finish|end)|requested|target|liefer){_WHEN}|d|dj|d j",
+        akin=r"^(?!.*\b(start|past|over|qty|quantity|amount|balance|payment|invoice|material))"
+        r".*(\b(due|deadline|latest|must|promised?|drop dead|cut ?off|later than|fallig\w*)\b"
+        r"|\b(need|requir|want|finish|complet|deliver|ship)\w* (by|before)|frist\b|termin\b)",
     ),
     "weight": Role(
         kind="number",
@@ -132,9 +137,7 @@ _OF_STOP = (
 _START = f"{_OF_STOP}(start(ed)?|beginn?|from){_WHEN}(?: of \\w+)?"
 END = f"{_OF_STOP}(end(ed|e)?|finish(ed)?|completion|to|until){_WHEN}(?: of \\w+)?"
 PLAN_ROLES: Roles = {
-    "job": _JOB,
-    "machine": _MACHINE,
-    "step": _STEP,
+    **_ROUTE,
     "start": Role(kind="moment", required=True, likely=_START),
     "end": Role(kind="moment", likely=END),
     "plan_format": Role(kind="number", likely="plan format"),
