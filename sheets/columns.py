@@ -92,7 +92,7 @@ class Columns:
 
     def missing(self, role: str, headers: list[str], other: Sequence[Options] = ()) -> InputError:
         """Ask which of some columns has a role. `other` are the answers if none does."""
-        some = f"; it may be " + " or ".join(map(self.shown, headers[:8]))
+        some = "; it may be " + " or ".join(map(self.shown, headers[:8]))
         among = f" among {listed([*self.headers.values(), *self.unused], 30)}"
         text = f"{self.source}: found no {role} column{some if headers else among}"
         return ask(text, [*use(role, *headers), *other])

@@ -34,7 +34,7 @@ from .roles import ORDER_ROLES, PRIORITY
 _DUE_FACTORS = either("due_factor", 1.3, 0)
 _LOSSY = "Left out as a", "Left out as fin", "Left out as tak", "Rounded", "Not "
 _NUMBERED = r"(?<=.):(-?\d{1,9})$"  # an instance, as in wt40.txt:7
-_LABEL = r"\D*\d+\D*|[a-f]"  # a rank such as "3-Routine", "P1" or "B"
+_LABEL = r"\D*(\d+)(?![.,]?\d).*|[a-f]"  # a rank such as "3-Routine", "P1" or "B"
 # Jobs with steps, the names of the machines, and the fields of `Orders` after the book.
 _Found = tuple[list[dict[str, Any]], list[str], Calendar, list[str], str | None, float | None]
 _URGENCY = {"low": 1, "medium": 2, "normal": 2, "high": 3, "urgent": 4, "rush": 4, "critical": 5}
@@ -61,9 +61,10 @@ def _weights(values: Values, options: OrderOptions) -> tuple[list[Any], float | 
         table.notes.append(f"Weights from {quote(header)}: {scale}.")
         return [_URGENCY.get(plain(cell)) for cell in cells], None
     ranked = re.fullmatch(PRIORITY, words(header)) and not words(header).endswith("weight")
-    labelled = all(re.fullmatch(_LABEL, x) for x in texts) and None in map(parse_number, texts)
-    if labelled and (ranked or options.priority or "weight" in table.named):
-        ranks = {text: float(re.sub(r"\D", "", text) or ord(text) - ord("a") + 1) for text in texts}
+    labels = [re.fullmatch(_LABEL, text) for text in texts]
+    labelled = all(labels) and None in map(parse_number, texts)
+    if labelled and (options.priority or table.fit("weight") < 2):
+        ranks = {x[0]: float(x[1] or "abcdef".index(x[0]) + 1) for x in labels if x}
         given, unsure = [ranks.get(plain(cell)) for cell in cells], True
     else:
         given, unsure = values.column("weight"), ranked and "weight" not in table.named

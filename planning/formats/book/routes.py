@@ -10,6 +10,7 @@ from ....sheets.questions import either, ignore, use
 _CHOICE = r"\s*\|\s*|\s+(?:or|oder)\s+"
 _LIST = r"\s*[,;/]\s*"
 _TOGETHER = r"\s*(?:[+&→]|-?>)\s*|\s+(?:and|und|then)\s+"
+_SHORT_NAMES = r"(\d\d?[ ,;+]+)+\d\d?|([A-Z][ ,;+]+)+[A-Z]"
 _GROUP = r"\b(order|job|project|lot|batch|wo|auftrag)( (id|no|nr|number|name))?$"
 _ANY = {"any", "either", "any machine", "*", "beliebig"}
 _STEP = r"(?:(?:op|oper|operation|step|seq|ag|s|no|#)[ .#_-]*)?(\d{1,9}([.,]\d*)?)[ .-]?[a-z]?"
@@ -71,14 +72,14 @@ def _listed(table: Columns, role: str, index: int, cell: str, alone: set[str]) -
     """Tell a list of machines from one machine whose name holds such a mark."""
     # "Big saw" is one name even beside "Saw", but not as plainly where lists are in brackets.
     spaced = table.cells[role][index].startswith(("[", "{")) and not re.search(r" \w?\d*$", cell)
-    for pattern in (_TOGETHER, _LIST, " "):
+    for pattern in (_TOGETHER, _LIST, r"(?<=\d) (?=\D)", " "):
         parts = cell.split() if pattern == " " else _parts(cell, pattern)
         known = [name_key(part) in alone for part in parts]
         stems = {re.sub(r"[ #_-]*(\d+|\b[a-z])$", "", name_key(part)) for part in parts}
-        alike = len(stems) == 1 and (stems != {""} or re.fullmatch(r"(\w\w?([ ,;+]+|$))+", cell))
+        alike = len(stems) == 1 and (stems != {""} or re.fullmatch(_SHORT_NAMES, cell))
         if len(parts) > 1 and pattern != _TOGETHER and (alike or all(known)):
             return parts
-        if len(parts) > 1 and (alike or (any(known) and (pattern != " " or spaced))):
+        if len(parts) > 1 and (alike or (any(known) and (pattern in (_TOGETHER, _LIST) or spaced))):
             advice = f"Write a choice as {'|'.join(parts)!r}, and a route as a row for each step"
             problem = f"names several machines. {advice}; two machines at once are not modelled"
             raise table.error(role, index, problem)

@@ -14,13 +14,14 @@ _TIMES = r"time|zeit|dauer|duration|hours|hrs|minutes|mins"
 _MACHINES = rf"machine|work ?cent(er|re)|resource|equipment|station|line|{MACHINE_WORDS}"
 _LEAD_TIME = r"(deliver|ship|liefer)\w* ?(time|zeit|day)?"
 _FAMILY = r"\b(set ?up|change ?over|family|colou?r|tool(ing)?|die|mou?ld|farbe|werkzeug)\b"
-# What describes an order, and so is neither its machine nor its due date.
+# What describes an order, and so is not its machine.
 _DESCRIPTIVE = (
     r"\b(cust|[ck]lient|kund|produ[ck]t[oes]?\b|part|item|sku|arti|materi|model|type|class|categ"
     r"|group|size|desc|note|comment|remark|order|job|proj|batch|lot|task|step|stage|phase|prio|ref"
     r"|qty|quant|week|shift|region|zone|rev|draw|suppl|vendor|owner|planner|sales|buyer|operat"
-    rf"|cost|price|value|created|entered|status|(op|po|so|name)$)|{_FAMILY}"
+    rf"|cost|price|value|created|entered|ship to|status|(op|po|so|name)$)|{_FAMILY}"
 )
+_NOT_DUE = f"{_DESCRIPTIVE}|start|submi|receiv|actual"
 # A pattern in a header, what such a column seems to hold, and the field that could take it.
 _SUSPECTS = (
     (r"\b(predecessors?|preceded by|depends? on|dependenc(y|ies)|after (job|order|task)|vorganger)",
@@ -77,7 +78,7 @@ def _is_rival(table: Columns, role: str, header: str) -> bool:
     dated = are_dates(own)
     if not dated and re.fullmatch(_LEAD_TIME, words(table.headers[role])):
         fit = 2 if are_dates(cells) or unit_of(header) else fit  # it may count from any other time
-    elif table.fit(role) > 1 and are_dates(cells) != dated:
+    elif (dated or table.fit(role) > 1) and are_dates(cells) != dated:
         return False  # as with "Days until due", which a sheet works out from the date
     delivery = fit and dated and re.fullmatch(_LEAD_TIME, words(header).removesuffix(" date"))
     return fit > 1 or bool(delivery or re.search(table.roles[role].akin, fold(header)))
@@ -86,14 +87,15 @@ def _is_rival(table: Columns, role: str, header: str) -> bool:
 def question_rivals(table: Columns, no_dues: list[Options]) -> None:
     """Ask about a field with two columns. `no_dues` are the answers if due times have none."""
     if no_dues and "due" not in table.cells:
-        unlikely = set(table.matching(_DESCRIPTIVE)) - {*table.matching(table.roles["due"].akin)}
-        headers = [header for header in table.candidates("due") if header not in unlikely]
+        akin, unlikely = table.matching(table.roles["due"].akin), table.matching(_NOT_DUE)
+        headers = [x for x in table.candidates("due") if x in akin or x not in unlikely]
         raise table.missing("due", headers, no_dues)
     for role in ["due"] * bool(no_dues) + ["release", "duration", "weight"]:
         own = table.headers.get(role) if role not in table.named else None
         if own and (rivals := [x for x in table.candidates(role) if _is_rival(table, role, x)]):
             doubt = f"or {table.shown(*rivals)} may be the {role} column; a second is not modelled"
-            headers = [own, *rivals] if table.fit(role) > 1 else [*rivals, own]
+            plainer = set(table.matching(table.roles[role].akin) if table.fit(role) < 2 else ())
+            headers = sorted([own, *rivals], key=lambda header: header not in plainer)
             raise table.ask(own, doubt, use(role, *headers))
 
 
@@ -102,9 +104,9 @@ def _machine_likeness(table: Columns, header: str) -> int:
     names, text = filled(table.unused[header]), fold(header)
     if len(kinds := set(names)) < 2 or re.search(rf"\b({_TIMES}|rate|cost)\b", text):
         return 0
-    numbered = all(re.fullmatch(r"\D+\d+|.+[ _-][a-z]", name) for name in kinds)
+    numbered = all(re.fullmatch(r"\D+\d\d?|.+[ _-][a-z]", name) for name in kinds)
     named = all(re.fullmatch(rf"(m|mc|wc|{_MACHINES})[ _#-]*\w?\d*", name) for name in kinds)
-    headed = re.search(rf"\b({_MACHINES}|assigned to|dept|department)\b", text)
+    headed = re.search(rf"\b({_MACHINES}|machines|assigned to|dept|department)\b", text)
     if named or headed or (text == "unit" and all(name[-1].isdigit() for name in kinds)):
         return 2
     shared = len(kinds) < len(names) == len(table.numbers) and not re.search(_DESCRIPTIVE, text)

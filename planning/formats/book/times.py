@@ -10,7 +10,7 @@ from typing import Any
 from ....envs.instance import MAX_TIME
 from ....sheets.cells import DAY, HOUR, MINUTE, SECOND, UNITS, show_length
 from ....sheets.columns import Columns, listed
-from ....sheets.headers import fold
+from ....sheets.headers import spaced
 from ....sheets.questions import either, ignore, units, use
 from ....sheets.values import Values
 from ....support.errors import quote
@@ -21,6 +21,7 @@ from .work import Work, in_seconds
 
 SMALL_SHARE = 0.05  # of the shortest duration; only a period that the user gives rounds by more
 _PERIODS = (DAY, HOUR, *(k * unit for unit in (MINUTE, SECOND) for k in (30, 15, 10, 6, 5, 1)))
+_NO_UNIT = r"date|time|end|est|plan|by|on|at|\d+"
 Times = dict[str, list[Any]]  # by role, with the work first
 
 
@@ -61,10 +62,9 @@ def _question_due_time(table: Columns, times: Times, start: datetime, in_days: b
 
 def _unit_word(table: Columns, role: str) -> str | None:
     """Find a short word in a header that may be an unknown unit, as in "Czas_godz"."""
-    header = table.headers[role]
-    word = re.search(r"[(\[](\w{3,6})[)\]]", header.casefold())
-    word = word or (None if table.fit(role) else re.search(r"\w (\w{3,6})$", fold(header)))
-    return word[1] if word and not re.fullmatch(r"date|time|end|est|plan|\d+", word[1]) else None
+    form = r"[(\[](\w{3,6})[)\]]$" if table.fit(role) else r"\w[\W_]+([^\W_]{1,6})\W*$"
+    word = re.search(form, spaced(table.headers[role]))
+    return word[1] if word and not re.fullmatch(_NO_UNIT, word[1]) else None
 
 
 def _question_units(values: Values, work: Work, times: Times, unit: timedelta | None) -> None:
@@ -87,12 +87,11 @@ def _question_units(values: Values, work: Work, times: Times, unit: timedelta | 
 
 
 def _question_releases(table: Columns, releases: list[Any], dues: list[Any]) -> None:
-    """Ask if releases lie after due times, unless those are few and the header is plain."""
     jobs, header, due_of = table.cells["job"], table.headers["release"], _by_job(table, dues, float)
-    late = [k for k, x in enumerate(releases) if x and x > max(due_of.get(jobs[k], x), 0)]
-    if late and (table.fit("release") < 2 or 2 * len({jobs[k] for k in late}) >= len(due_of)):
-        doubt = f"may hold no releases: in row {table.numbers[late[0]]} it is after the due time"
-        raise table.ask(header, doubt, ignore(header) + use("release", header))
+    for k in (k for k, x in enumerate(releases) if x and x > max(due_of.get(jobs[k], x), 0)):
+        doubt = f"may hold no releases: in row {table.numbers[k]} it is after the due time"
+        keep, drop = use("release", header), ignore(header)
+        raise table.ask(header, doubt, keep + drop if table.fit("release") > 1 else drop + keep)
 
 
 def _fitting_period(seconds: Times, edges: set[float], periods: list[timedelta]) -> Any:
@@ -168,7 +167,7 @@ def read_times(
     periods = [known.period] if known.period else periods
     edges = shift_edges(options.hours, start, work.unit)
     if not (period := options.period or _fitting_period(seconds, edges, periods)):
-        ways = either("period", show_length(known.period or MINUTE)) if plain else ways
+        ways = either("period", show_length(known.period or min(unit, MINUTE))) if unit else ways
         raise table.ask(header, "or another time has fractions, which a period would round", ways)
     whole = {role: _whole(table, role, own, period) for role, own in seconds.items()}
     whole["duration"] = [max(time or 0, 1) for time in whole.pop(work.role)]
