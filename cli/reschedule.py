@@ -1,5 +1,6 @@
 """``turnpike reschedule``: mend a plan after outages, late orders or rush orders."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -48,7 +49,8 @@ def _read_files(plan: Path, rush: list[str], path: str, **options: Any) -> tuple
     from ..planning.formats.plan_reading import read_plan
     from ..sheets.questions import OpenQuestions
 
-    shop, rushed, notes = option.open_book(path, options, Calendar() if rush else None), [], []
+    known = Calendar() if any(map(os.path.exists, rush)) else None
+    shop, rushed, notes = option.open_book(path, options, known), [], []
     for text in rush:
         shop, added = add_rush(shop, text, options)
         rushed += added

@@ -172,7 +172,7 @@ def are_dates(cells: list[str]) -> bool:
 
 def show_length(length: timedelta) -> str:
     """Write a length of time in the largest unit that divides it."""
-    for name in ("day", "hour", "minute"):
+    for name in ("day", "hour", "minute", "second"):
         if not length % UNITS[name]:
             count = length // UNITS[name]
             return f"{count} {name}{'s' * (count != 1)}"

@@ -1,9 +1,9 @@
 """Finding the table in a file: its sheet, its header and its columns."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from ..support.errors import InputError, TooLargeError, quote, suggest
@@ -22,9 +22,8 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt)")
 class _Header(NamedTuple):
     fit: tuple[int, int, int]  # required roles found, all roles found, width
     sheet: Sheet
-    row: Row
-    below: Iterator[Row]
-    above: list[Row]
+    place: int  # among the sheet's rows
+    failure: InputError | None  # it counts only if this is the delimiter that is meant
 
 
 def _named(wanted: str, *spellings: list[str]) -> list[int]:
@@ -38,32 +37,25 @@ def _named(wanted: str, *spellings: list[str]) -> list[int]:
 
 
 def _find_header(sheet: Sheet, roles: Roles, named: dict[str, str]) -> _Header | None:
-    top: list[Row] = []
-    rest = copy(sheet.rows)
+    top, failure, best = [], None, None
     try:
-        top.extend(islice(rest, HEADER_SEARCH_ROWS))
-    except InputError as error:  # it counts only if this is the sheet or delimiter that is meant
+        top.extend(islice(copy(sheet.rows), HEADER_SEARCH_ROWS))
+    except InputError as error:
         if sheet.delimiter is None or not top:
             raise
-        rest = _failing(error)
-    best = None
-    for index, row in enumerate(top):
-        cells = [cell for cell in row[1] if cell]
+        failure = error
+    for index, (_, row) in enumerate(top):
+        cells = [cell for cell in row if cell]
         found = [
             role.required
             for name, role in roles.items()
             if _named(named.get(name, ""), cells) or any(rank(cell, name, role) for cell in cells)
         ]
-        fit = (sum(found), len(found), len(cells))
+        # A row of data may hold a known word too, under a header in another language.
+        fit = sum(found), len(found) * (any(found) or not any(map(str.isdigit, cells))), len(cells)
         if best is None or fit[:2] > best.fit[:2] or (not best.fit[1] and fit > best.fit):
-            below = chain(top[index + 1 :], rest)
-            best = _Header(fit=fit, sheet=sheet, row=row, below=below, above=top[:index])
+            best = _Header(fit, sheet, index, failure)
     return best
-
-
-def _failing(error: InputError) -> Iterator[Row]:
-    yield from ()
-    raise error
 
 
 def _choose_sheet(file: File, roles: Roles, options: FileOptions) -> _Header:
@@ -95,12 +87,17 @@ def _choose_sheet(file: File, roles: Roles, options: FileOptions) -> _Header:
     return found[0]
 
 
-def _read_rows(source: str, found: _Header, max_rows: int) -> tuple[list[str], list[Row]]:
+def _read_rows(source: str, found: _Header, max_rows: int, notes: list[str]) -> list[Row]:
     """Return the header and the rows below it, all of one width."""
-    header, rows = found.row[1], list(islice(found.below, 2 * max_rows + 1))
+    if found.failure:
+        raise found.failure
+    rest = copy(found.sheet.rows)
+    if above := [str(number) for number, _ in islice(rest, found.place)]:
+        notes.append(f"Left out above the header: row{'s' * (len(above) > 1)} {', '.join(above)}.")
+    rows = list(islice(rest, 2 * max_rows + 1))
     if len(rows) > 2 * max_rows:
         raise TooLargeError(f"{source}: more than the limit of {max_rows:,} rows")
-    width = max([len(header), *(len(cells) for _, cells in rows)])
+    header, width = rows[0][1], max(len(cells) for _, cells in rows)
     if width * len(rows) > MAX_CELLS:
         raise TooLargeError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
     for index, (number, cells) in enumerate(rows):
@@ -112,7 +109,7 @@ def _read_rows(source: str, found: _Header, max_rows: int) -> tuple[list[str], l
                 )
             cells = [" ".join(cells)]
         rows[index] = number, cells + [""] * (width - len(cells))
-    return header + [""] * (width - len(header)), rows
+    return rows
 
 
 def _labels(header: list[str], units: Sequence[str] = ()) -> list[str]:
@@ -174,7 +171,7 @@ def _assign(
 
 
 def _follow_options(
-    source: str, spellings: list[list[str]], roles: Roles, options: FileOptions
+    source: str, spellings: list[list[str]], roles: Roles, options: FileOptions, notes: list[str]
 ) -> tuple[list[str], dict[str, list[int]]]:
     """Return the header with blanks for ``--ignore``, and the columns that ``--column`` names."""
 
@@ -182,6 +179,7 @@ def _follow_options(
         if not (found := _named(wanted, *spellings)) and wanted and not options.shared:
             hint = suggest(wanted, filter(None, spellings[0]))
             raise InputError(f"{source}: {option}: no column is {quote(wanted)}; {hint}")
+        notes.extend([f"Has no column {quote(wanted)}."] * bool(wanted and not found))
         return found
 
     for name in options.columns.keys() - roles.keys():
@@ -227,9 +225,9 @@ def read_table(file: File, roles: Roles, options: FileOptions, max_rows: int) ->
     sheet, delimiter = found.sheet.name, found.sheet.delimiter
     source = f"{file.path}, sheet {quote(sheet)}" if sheet else str(file.path)
     notes = file.notes + [f"Read the sheet {quote(sheet)}."] * bool(sheet and file.sheets[1:])
-    header, rows = _read_rows(source, found, max_rows)
+    (number, header), *rows = _read_rows(source, found, max_rows, notes)
     labels, with_units = _labels(header), _labels(header, rows[0][1] if rows else ())
-    shown, named = _follow_options(source, [header, labels, with_units], roles, options)
+    shown, named = _follow_options(source, [header, labels, with_units], roles, options, notes)
     chosen = _assign(source, shown, rows, roles, named)
 
     names = [columns[0] for name, columns in chosen.items() if roles[name].kind == "name"]
@@ -240,11 +238,9 @@ def read_table(file: File, roles: Roles, options: FileOptions, max_rows: int) ->
     if others.count("") > max_rows:
         raise TooLargeError(f"{source}: more than the limit of {max_rows:,} rows")
     if all(others):
-        raise InputError(f"{source}: holds no rows below the header in row {found.row[0]}")
+        raise InputError(f"{source}: holds no rows below the header in row {number}")
 
-    table = Columns(source, roles, {}, [k for k, _ in found.above], {}, delimiter, notes)
-    table.note(list(range(len(found.above))), "Left out above the header")
-    table.numbers, table.named = [number for number, _ in rows], set(named)
+    table = Columns(source, roles, {}, [k for k, _ in rows], {}, delimiter, notes, named={*named})
     for k in sorted({k for k, cell in enumerate(shown) if cell}.difference(*chosen.values())):
         table.unused[labels[k]] = [row[k] for _, row in rows]
     for name, columns in chosen.items():

@@ -11,6 +11,7 @@ from ..support.errors import InputError, TooLargeError, quote
 from ..support.files import decode, read_bytes
 from .rows import MAX_COLUMNS, MAX_FILE_BYTES, Row, Sheet, clean
 
+_WRAPPED = re.compile(r'^="([^"]*)"$')  # exports write ="007" to keep leading zeros
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old .xls file or a workbook with a password",
     b"%PDF": "a PDF file",
@@ -37,19 +38,15 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
                 next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
             if any(cells[MAX_COLUMNS:]):
                 raise TooLargeError(f"{path}: row {first + 1}: more than {MAX_COLUMNS:,} columns")
-            if any(cells) and any(cells := [_unwrap(clean(cell)) for cell in cells[:MAX_COLUMNS]]):
-                yield first + 1, cells
+            tidy = (_WRAPPED.sub(r"\1", clean(cell)) for cell in cells[:MAX_COLUMNS])
+            if any(cells) and any(row := list(tidy)):
+                yield first + 1, row
             first = reader.line_num
     except csv.Error as error:
         raise InputError(
             f"{path}: row {first + 1}: a quote is not closed, or a cell is too long ({error}): "
             f"{quote(lines[first].rstrip())}"
         ) from None
-
-
-def _unwrap(cell: str) -> str:
-    """Undo ``="007"``, which exports write to keep leading zeros."""
-    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
 
 
 def open_file(path: Path, encoding: str | None) -> File:

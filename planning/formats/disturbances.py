@@ -95,6 +95,8 @@ def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders
         raise InputError(f"{text}: holds dates, so say when time 0 is with --start")
     if not calendar.period and rush.calendar.period not in (None, *UNITS.values()):
         raise InputError(f"{text}: has fractions of a unit, so name the order book's with --unit")
+    for note in (x for x in rush.notes if x.startswith("Has no column") and x in orders.notes):
+        raise InputError(f"{text}: {note} Nor has the order book, though an option names it")
     orders.notes.extend(f"{text}: {note}" for note in rush.notes if note not in orders.notes)
     machines = {name_key(machine.name): machine.name for machine in book.machines}
     if len(machines) == 1:

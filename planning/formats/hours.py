@@ -92,7 +92,7 @@ def shift_edges(hours: str | None, start: datetime | None, unit: timedelta | Non
     """Return the seconds from time 0 at which shifts begin or end. `unit` is that of the work."""
     edges = [edge for span in read_week(hours) for edge in span] if hours else []
     if start and unit and unit >= DAY and any(edge % DAY for edge in edges):
-        raise InputError("--hours: a duration in days could count 24 hours or one working day")
+        raise InputError("--hours: a duration in days may be 24 hours or a shift; use hours")
     return {(edge - _since_monday(start)).total_seconds() for edge in edges} if start else set()
 
 
@@ -113,9 +113,7 @@ def hours_in_periods(
     whole = [(math.ceil(first), math.floor(last)) for first, last in merged]
     spans = [(first, last) for first, last in whole if first < last]
     if not spans:
-        raise InputError(
-            "--hours: the shop never opens for a whole period; give a shorter --period"
-        )
+        raise InputError("--hours: the shop never opens for a whole period; shorten --period")
     if any(time % 1 for span in merged for time in span):
         notes.append("Rounded the working hours inwards, to whole periods.")
     times = ([min(max(calendar.periods(x), 0), MAX_TIME) for x in span] for span in closed)

@@ -52,12 +52,10 @@ def read_machines(path: Path, period: timedelta | None = None) -> list[Machine]:
     if heading and heading[1] != "1":
         raise InputError(f"{path}: this version reads format 1, got {heading[1]}")
     fitted_in = parse_length(heading[2] or "") if heading else None
-    if not fitted_in or not period or fitted_in == period:
-        return list(machines)
-    scale = fitted_in / period
+    scale = fitted_in / period if fitted_in and period else 1
     return [
         spells(machine.name, machine.mean_up * scale, machine.mean_down * scale)
-        if machine.mean_up and machine.mean_down
+        if machine.mean_up and machine.mean_down and scale != 1
         else machine
         for machine in machines
     ]

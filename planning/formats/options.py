@@ -1,6 +1,6 @@
 """The options of order books, plans and logs, beyond those of any table."""
 
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,9 +13,7 @@ from ...sheets.values import parse_time
 from ...support.errors import InputError
 from ...support.fields import Cost, Real, Whole
 
-Moment = Annotated[
-    str, BeforeValidator(lambda given: str(given) if isinstance(given, date) else given)
-]
+Moment = Annotated[str, BeforeValidator(str)]  # typed, or one of Python's dates
 
 
 def _days(given: Any) -> Any:

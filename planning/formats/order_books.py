@@ -11,6 +11,7 @@ from ...envs.instance import MAX_ITEMS, Reliability
 from ...envs.orders.instance import OrderBook
 from ...envs.routes.instance import MAX_STEPS, JobShop
 from ...sheets.cells import filled, name_key, parse_number, plain
+from ...sheets.columns import listed
 from ...sheets.headers import words
 from ...sheets.questions import ask, ask_once, either
 from ...sheets.table import read_table
@@ -142,15 +143,12 @@ def _machines(
     shared = options.model_dump(include=set(Reliability.model_fields), exclude_none=True)
     if options.machines is None:
         return [shared | {"name": name} for name in names]
-    listed = read_machines(options.machines, calendar.period)
-    fitted = {name_key(machine.name): machine.model_dump() for machine in listed}
+    machines = read_machines(options.machines, calendar.period)
+    fitted = {name_key(machine.name): machine.model_dump() for machine in machines}
     missing = [name for name in names if name_key(name) not in fitted]
     if len(missing) == len(names):
-        raise InputError(
-            f"{options.machines}: has none of the order book's machines, such as {quote(names[0])}"
-        )
-    if missing:
-        notes.append(f"Not in {options.machines}: {', '.join(map(quote, missing))}.")
+        raise InputError(f"{options.machines}: has none of the machines {listed(names)}")
+    notes += [f"Not in {options.machines}: {listed(missing)}."] * bool(missing)
     return [fitted.get(name_key(name), shared) | {"name": name} for name in names]
 
 
@@ -175,7 +173,7 @@ def _orders(found: _Found, options: OrderOptions, source: str) -> Orders:
     return Orders(book, calendar, notes + calendar.describe(), date_order, lowest)
 
 
-def open_orders(path: Any, known: Calendar | None = None, /, **given: Any) -> Orders:
+def open_orders(path: str | Path, known: Calendar | None = None, /, **given: Any) -> Orders:
     """Read an order book as `read_orders` does, and keep its calendar and the notes.
 
     If the options serve several files, `known` holds what the earlier ones have settled.
@@ -211,7 +209,7 @@ def read_orders(path: str | os.PathLike[str], **options: Any) -> Book:
         ``objective`` is ``"classic"`` or ``"convex"``. ``availability``, ``mean_up`` with
         ``mean_down``, or ``machines`` (a file from ``turnpike fit``) make machines fail at random.
     """
-    orders = open_orders(path, **options)
+    orders = open_orders(os.fspath(path), **options)
     for note in orders.notes:
         level = logging.WARNING if note.startswith(_LOSSY) else logging.INFO
         logging.getLogger(__name__).log(level, "%s: %s", path, note)

@@ -61,9 +61,8 @@ def _table_entries(
     settings = validate(TimedOptions, options | {"start": calendar.start}, path)
     table = read_table(open_file(path, settings.encoding), PLAN_ROLES, settings, MAX_RUNS)
     values = Values(table, settings, dated=bool(settings.start))
-    for index, version in enumerate(values.column("plan_format")):
-        if version not in (None, 1, 2):
-            raise table.error("plan_format", index, "is not 1 or 2, which this version reads")
+    for index in (k for k, x in enumerate(values.column("plan_format")) if x not in (None, 1, 2)):
+        raise table.error("plan_format", index, "is not format 1 or 2, which this version reads")
     times: dict[str, list[Any]] = {}
     for role in ("start", "end"):
         times[role] = calendar.column(table, role, values.column(role))

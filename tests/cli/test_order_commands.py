@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -227,3 +228,67 @@ def test_any_policy_makes_a_plan_that_can_be_read_back(capsys, orders):
     assert "is feasible" in run_command(
         capsys, "reschedule", *orders, "--plan", "fifo.csv", status=2
     )
+
+
+DOUBTFUL = (
+    'Job,"Bob\'s ""bay""; $x",Hours,Qty,Due,Drop-dead = date,Priority,Status\n'
+    "A,Bay 1,2,5,2,9,1-Now,\nB,Bay 2,1,5,2,9,2-Soon,Blocked\nC,Bay 1,1,5,2,9,2-Soon,Open\n"
+)
+
+
+def run_offered(capsys, *arguments):
+    """Run a command that has questions, and then the command that it offers."""
+    message = run_command(capsys, *arguments, status=2)
+    program, *offered = shlex.split(message.splitlines()[-1])
+    assert program == "turnpike"
+    return message, run_command(capsys, *offered)
+
+
+def test_all_questions_come_at_once_with_a_command_that_answers_them(capsys):
+    Path("week 1's.csv").write_text(DOUBTFUL)
+    arguments = "--out", "plan.csv", "--json", "--", "week 1's.csv"
+    message, record = run_offered(capsys, "schedule", *arguments)
+    for option in ("--leave-out blocked", "--column per_piece=Hours", "--priority high"):
+        assert option in message
+    assert "'Drop-dead = date' ('9')" in message and "('Bay 1', 'Bay 2')" in message
+    assert record["total_cost"] == 1  # C waits for A, which is more urgent
+
+
+def test_other_commands_are_offered_their_answers_as_fields(capsys):
+    Path("book.csv").write_text(DOUBTFUL)
+    arguments = "./book.csv", "--set", "columns.job=Job", "--policy", "plan", "--json"
+    assert run_offered(capsys, "evaluate", *arguments)[1]["average_cost"] == 1
+
+
+def test_an_instance_is_offered_by_its_number(capsys):
+    Path("two.txt").write_text("instance a\n1 2\n0 3 1 4\ninstance b\n1 2\n0 1 1 1\n")
+    _, record = run_offered(capsys, "schedule", "two.txt", "--due-factor", "0", "--json")
+    assert record["total_cost"] == 7
+
+
+def test_the_questions_of_a_rush_file_come_with_the_order_books(capsys):
+    Path("orders.csv").write_text("Job,Hours,Due,Predecessor\nA,2,2,\nB,2,9,A\n")
+    Path("rush.csv").write_text("Job,Hours,Due,Percent\nR,1,9,\nS,1,9,5\n")
+    Path("given.csv").write_text("job,start\nA,0\nB,2\n")
+    mend = *MEND, "given.csv", "--rush", "rush.csv", "--json"
+    message, record = run_offered(capsys, *mend)
+    assert message.endswith("--ignore Predecessor --ignore Percent\n")
+    assert {run["job"] for run in record["schedule"]} == set("ABRS")
+    wrong = run_command(capsys, *mend, "--column", "weight=Typo", status=2)
+    assert "Has no column 'Typo'" in wrong
+    Path("rush.csv").write_text("Job,Hours,Due\nR,0.25,9\n")
+    assert "--period '1 hour'" in run_command(capsys, *mend, status=2)
+
+
+def test_a_plan_is_not_offered_the_order_books_options(capsys):
+    Path("given.csv").write_text(PLAN.replace("start", "when"))
+    message = run_command(capsys, *MEND, "given.csv", *BREAKDOWN, status=2)
+    assert "no start column" in message and "--column" not in message
+
+
+def test_a_log_is_asked_about_at_once_too(capsys):
+    stops = "Kiln,02/03/2026 08:00,60\nKiln,02/03/2026 12:00,180\n"
+    Path("log.csv").write_text("Machine,Start,Duration\n" + stops)
+    message, record = run_offered(capsys, "fit", "log.csv", "--json")
+    assert message.endswith("--date-order dmy --unit duration=minutes\n")
+    assert record["machines"] == [{"name": "Kiln", "mean_up": 3, "mean_down": 2}]

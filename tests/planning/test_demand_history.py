@@ -81,7 +81,7 @@ def test_several_products(fit, text):
         ("1\n2\n3\n4\n10\n", "row 5.*sum of the rows above"),
         ("2026-03-02,3\n2026-03-03,4\n", "is no header"),
         ("Date,Qty\n2026-03-02,3\n2026-03-16,4\n", "--period"),
-        ("Date,Qty\n02/03/2026,3\n03/03/2026,4\n", "--date-order"),
+        ("Date,Qty\n02/03/2026,3\n03/03/2026,4\n", "2026-03-02 or 2026-02-03"),
         ("Date,Qty\n2026-03-02,3\n,4\n", "row 3.*is blank"),
         ("Date,Qty\n0226-03-02,3\n2026-03-02,4\n2026-03-03,4\n", "limit is 100,000"),
         ("Week,Qty\n51,3\n52,3\n1,4\n", "row 4.*--ignore 'Week'"),

@@ -100,10 +100,8 @@ def machine_choices(table: Columns) -> list[list[str]]:
     for index, own in enumerate(cut["machine"]):
         if not own or not all(0 < len(name) <= 200 for name in own):
             raise table.error("machine", index, "is not a machine's name of 1 to 200 characters")
-        parts = ((role, part) for role in roles for part in cut[role][index])
-        choices.append(
-            [x for role, part in parts for x in _listed(table, role, index, part, alone)]
-        )
+        lists = (_listed(table, x, index, part, alone) for x in roles for part in cut[x][index])
+        choices.append([name for names in lists for name in names])
     choices = one_spelling(table, choices)
     if every := list({x: 0 for own in choices for x in own if name_key(x) not in _ANY}):
         choices = [every if _ANY & set(map(name_key, own)) else own for own in choices]
@@ -140,7 +138,7 @@ def _routes(table: Columns, same_step: str | None) -> dict[str, dict[int, list[i
     routes: dict[str, dict[Any, list[int]]] = {str(name): {} for name in table.cells["job"]}
     for k in sorted(range(len(cells)), key=lambda k: (numbers[k], plain(cells[k]))):
         route = routes[table.cells["job"][k]]
-        apart = same_step == "route" and numbers[k] in route
+        apart = same_step == "route" and numbers[k] in route  # then it counts as an inserted step
         route.setdefault(-k - 0.5 if apart else numbers[k], []).append(k)
     inserted = [name for name, route in routes.items() if any(number % 1 for number in route)]
     table.note([min(routes[x].values())[0] for x in inserted], "Numbered a job's steps from 1")
@@ -151,9 +149,7 @@ def _question_twins(table: Columns, rows: list[int], machines: list[str], same_s
     """Ask about rows of one job and step, unless they can only be a choice of machine."""
     telling = {h: table.unused[h] for h in table.unused.keys() - table.matching(_OF_A_CHOICE)}
     telling |= {table.headers[x]: table.cells[x] for x in table.cells.keys() & {"quantity", "step"}}
-    differing = sorted(
-        h for h, own in telling.items() if len({*filled([own[k] for k in rows])}) > 1
-    )
+    differing = [h for h in sorted(telling) if len({*filled([telling[h][k] for k in rows])}) > 1]
     if _repeats(machines) or (not same_step and (differing or "step" not in table.cells)):
         doubt = f"is also in row {table.numbers[rows[0]]}, as the same job and step"
         doubt += f", though they differ in {table.shown(*differing)}" * bool(differing)

@@ -89,7 +89,8 @@ def question_rivals(table: Columns, no_dues: list[Options]) -> None:
     if no_dues and "due" not in table.cells:
         akin, unlikely = table.matching(table.roles["due"].akin), table.matching(_NOT_DUE)
         headers = [x for x in table.candidates("due") if x in akin or x not in unlikely]
-        raise table.missing("due", headers, no_dues)
+        others = use("due", *(x for x in table.candidates("due") if x not in headers))
+        raise table.missing("due", headers, no_dues + others)
     for role in ["due"] * bool(no_dues) + ["release", "duration", "weight"]:
         own = table.headers.get(role) if role not in table.named else None
         if own and (rivals := [x for x in table.candidates(role) if _is_rival(table, role, x)]):

@@ -127,7 +127,7 @@ def read_times(
     """
     table, header = values.table, values.table.headers[work.role]
     # Planning systems write the year 9999 for "no date".
-    dues = [None if isinstance(x, datetime) and x.year == 9999 else x for x in values.column("due")]
+    dues: list[Any] = [None if getattr(x, "year", 0) == 9999 else x for x in values.column("due")]
     times: Times = {work.role: work.times, "release": values.column("release"), "due": dues}
     start = _time_zero(table, times, known.start or options.time_zero(values.date_order))
     dated = any(isinstance(time, datetime) for time in times["release"] + dues)

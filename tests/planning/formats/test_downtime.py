@@ -66,7 +66,7 @@ def test_spells_shorter_than_a_period_keep_the_availability():
     [
         ("machine,start,end\nA,5,3\n", "row 2, column 'end': '3' is before the start"),
         ("machine,start,end\nA,,3\n", "row 2, column 'start'"),
-        ("machine,start\nA,5\n", "no end or duration column"),
+        ("machine,start\nA,5\n", "no end column"),
         ("machine,start,end\nA,1,3\n", "'A' is never up"),
         ("machine,start,duration\nA,2026-03-02,3\n", "names no unit"),
     ],

@@ -92,7 +92,7 @@ SAME = {
     "camel case": with_header("JobID,MachineName,ProcessingTime,release_date,DUE DATE,Weight"),
     "German": with_header("Auftrag,Maschine,Dauer,Freigabe,Fällig am,Gewicht").encode("cp1252"),
     "extra columns": text_of(
-        "#,Order date,Qty,Weight (kg),Priority," + HEADER, lambda *job: (1, "x", 5, 80, 2, *job)
+        "#,Order date,Qty,Weight (kg),Priority," + HEADER, lambda *job: (1, "x", 1, 80, 2, *job)
     ),
     "units in headers": with_header("Job #,M/C,Length,Earliest start,Due in days,Penalty per day"),
     "machine's case": CSV.replace("G,Mill", "G,MILL"),
@@ -146,20 +146,20 @@ def days(form):
 SETTLED = [
     (
         with_header(HEADER.replace("due", "Kunde")),
-        "no due column.*--column due",
+        "(?s)no due column.*'due': 'Kunde'",
         {"columns": "due=kunde"},
     ),
     (
         text_of(
             "job,machine,duration,release,Deadline,Due date,weight", lambda *j: (*j[:4], 0, *j[4:])
         ),
-        "'Deadline' and 'Due date'",
+        "'Deadline' .* and 'Due date'",
         {"columns": {"due": "Due date"}},
     ),
-    (ranked(lambda w: w), "'Priority' could rank either way", {"priority": "high"}),
-    (ranked(lambda w: 8 - w), "--priority low if 1", {"priority": "low"}),
-    (days(lambda t: t.date()), "names no unit.*--period", {"period": "day"}),
-    (CSV.replace(",300,", ',"300,000",'), "--decimal", {"decimal": "comma"}),
+    (ranked(lambda w: w), "'Priority' .* could rank either way", {"priority": "high"}),
+    (ranked(lambda w: 8 - w), "priority='low'", {"priority": "low"}),
+    (days(lambda t: t.date()), "(?s)names no unit.*period=", {"period": "day"}),
+    (CSV.replace(",300,", ',"300,000",'), "decimal=", {"decimal": "comma"}),
     (
         text_of(HEADER + ",x", lambda *j: (*j, "旋盤\u3000A")).encode("cp932"),
         "--encoding",
@@ -167,7 +167,7 @@ SETTLED = [
     ),
     (
         bytes_of(workbook(Old=[HEADER.split(","), JOBS[0]], New=[HEADER.split(","), *JOBS])),
-        "'Old', 'New'.*--sheet",
+        "(?s)'Old', 'New'.*sheet='New'",
         {"sheet": "new"},
     ),
     (
@@ -188,9 +188,9 @@ def test_asks_and_an_option_settles_it(saved, content, question, options):
 
 def test_day_and_month_are_not_guessed(saved):
     path = saved("job,duration,due\nA,1 day,03/04/2026\nB,2 days,05/05/2026\n")
-    with pytest.raises(InputError, match="row 2.*2026-04-03.*dmy.*2026-03-04.*mdy"):
+    with pytest.raises(InputError, match="(?s)row 2.*2026-04-03 or 2026-03-04.*dmy.*mdy"):
         read_orders(path, start="2026-03-01")
-    with pytest.raises(InputError, match="row 2.*--start"):
+    with pytest.raises(InputError, match="(?s)time 0.*start='2026-04-03'"):
         read_orders(path, date_order="dmy")
     for options, due in (
         ({"date_order": "dmy"}, 33),
@@ -201,7 +201,7 @@ def test_day_and_month_are_not_guessed(saved):
 
 def test_rounding_blanks_and_left_out_rows_are_reported(saved):
     text = "Week 9\nOrder,Hours,Release,Due,Colour\nA,2.5,0.5,7.9,red\nB,1,,,blue\nTotal,3.5,,,\n"
-    book, _, notes, *_ = open_orders(saved(text))
+    book, _, notes, *_ = open_orders(saved(text), period="1h")
     assert book == make_book([("A", "machine", 3, 1, 7, 1), ("B", "machine", 1, 0, None, 1)])
     for expected in (
         *("duration = 'Hours'", "not used: 'Colour'", "header: row 1", "total: row 5"),
@@ -211,7 +211,7 @@ def test_rounding_blanks_and_left_out_rows_are_reported(saved):
 
 
 def test_python_callers_hear_of_rounding(saved, caplog):
-    read_orders(saved("job,duration,due\nA,2.5,4\n"))
+    read_orders(saved("job,duration,due\nA,2.5,4\n"), period="1h")
     assert ["'2.5' to 3" in message for message in caplog.messages] == [True]
 
 
@@ -345,7 +345,7 @@ def test_or_library_size_is_detected(saved, size, name):
     jobs = load_instance(f"{path}:7").jobs
     assert [[job.duration, job.weight, job.due] for job in jobs] == numbers[6].T.tolist()
     for wrong in ("", ":0", ":126"):
-        with pytest.raises(InputError, match="instances 1 to 125"):
+        with pytest.raises(InputError, match="holds 125 instances"):
             load_instance(f"{path}{wrong}")
 
 

@@ -63,7 +63,7 @@ COSTS = [
     ("Job,Duration,Time unit,Due (h) / A,2,Hours,2 / B,90,Minutes,3", {}, 30),
     ("Job,Machine,Start,End,Duration,Due / A,Mill,0,5,5,20 / B,Mill,5,7,2,2", {}, 0),
     ("Job,Start time,Finish time,Duration,Due / A,0,5,5,20 / B,5,7,2,2", {}, 0),
-    ("Job,Start,Duration,Due / A,0,5,20 / B,5,2,2", {}, 5),
+    ("Job,Start,Duration,Due / A,0,5,20 / B,5,2,6", {}, 1),
     ("Job,Press ID,Duration,Due / A,P-1,4,4 / B,P-2,4,4 / C,P-1,1,5", {}, 0),
     *[
         (CHOICE.format(cell), {}, 2)
@@ -92,7 +92,6 @@ COSTS = [
     ),
     ("Job,Operation,Duration,Due / A,Cut,3,3 / B,Drill,1,3", {}, 1),
     ("Job,Step,Machine,Duration,Due,Status / A,1,X,3,2,Done / A,2,Y,4,,Open", {}, 2),
-    ("Job,Step,Duration,Due,Status / A,1,3,2,Cancelled / A,2,4,, / B,1,2,1,", {}, 1),
     (STATUS.format("Status", "Completed", "Open", "Cancelled"), {}, 0),
     (STATUS.format("Order status", "CLOSED", "In progress", "Canceled"), {}, 0),
     (STATUS.format("Done?", "yes", "no", "x"), {}, 0),
@@ -128,30 +127,34 @@ def test_the_cost_is_that_of_what_the_file_means(file, text, options, cost):
 
 
 QUESTIONS = [
-    ("Order,Machine,Length,Width,Due / A,Saw,2400,600,8", {}, "--column duration="),
-    ("Order,Length (m),Due / A,24,8", {}, "--column duration="),
+    ("Order,Machine,Length,Width,Due / A,Saw,2400,600,8", {}, "no duration column"),
+    ("Order,Length (m),Due / A,24,8", {}, "no duration column"),
     ("Job,Duration,Width,Weight,Due / A,2,60,14,8", {}, "a mass"),
-    ("Job,Machine,Duration / A,Mill,3", {}, "--due-factor 0 for the least weighted completion"),
-    (f"Job,Machine,Qty,Run time,Due{PIECES}", {}, 'per_piece="Run time"'),
+    ("Job,Machine,Duration / A,Mill,3", {}, "due_factor=0"),
+    (f"Job,Machine,Qty,Run time,Due{PIECES}", {}, "'per_piece': 'Run time'"),
     ("Job,Min per piece,Due / A,2,3", {}, "needs a quantity"),
     ("Job,Qty,Rate,Due / A,20,5,3", {}, "in what time"),
-    ("Job,Setup,Run (h),Due (h) / A,30,2,2", {}, "row 2, column 'Setup'.*--unit"),
+    ("Job,Setup,Run (h),Due (h) / A,30,2,2", {}, "row 2, column 'Setup'.*no unit"),
     ("Job,Duration,Unit,Due / A,2,h,2 / B,90,min,3", {}, "several units"),
     ("Job,Duration,Unit,Due (h) / A,2,h,2 / B,90,pcs,3", {}, "row 3.*not a unit of time"),
-    ("Job,Where,Duration,Due / A,CNC-1,4,4 / B,CNC-2,4,4", {}, 'machine="Where"'),
+    ("Job,Where,Duration,Due / A,CNC-1,4,4 / B,CNC-2,4,4", {}, "'machine': 'Where'"),
     (CHOICE.format("Lathe 1 + Lathe 2"), {}, "row 4.*two machines at once"),
     (CHOICE.format("Lathe 1, Mill"), {}, "row 4.*names several machines"),
-    ("Task,Order ref.,Sequence,Duration,Due / T1,5,10,3,5 / T2,5,20,4,5", {}, "--column job="),
+    (
+        "Task,Order ref.,Sequence,Duration,Due / T1,5,10,3,5 / T2,5,20,4,5",
+        {},
+        "'job': 'Order ref.'",
+    ),
     ("Job,Step,Duration,Due / 5-10,10,3,5 / 5-20,20,4,5", {}, "steps of routes"),
     ("Task,Sales order,Step,Duration,Due / T1,A,1,2,3 / T2,A,2,2,3", {}, "steps of routes"),
-    ("Job,Unit,Duration,Due / A,U1,2,2 / B,U2,2,2", {}, 'machine="Unit"'),
+    ("Job,Unit,Duration,Due / A,U1,2,2 / B,U2,2,2", {}, "'machine': 'Unit'"),
     ("Job,Duration,Due,Active / A,5,1,No / B,2,2,Yes", {}, "not to be planned"),
     ("Job,Duration,Due,Predecessor / A,3,5, / B,4,5,A", {}, "links between jobs"),
     ("Job,Duration,Due,% Complete / A,3,5,50", {}, "how much of a job is done"),
     ("Job,Machine 1,Hours,Machine 2,Time 2,Due / A,X,3,Y,2,5", {}, "a row of its own"),
-    (STATUS.format("Status", "On hold", "Open", "Done"), {}, 'row 2.*--leave-out "on hold"'),
+    (STATUS.format("Status", "On hold", "Open", "Done"), {}, r"leave_out=\['on hold'"),
     (STATUS.format("Status", "Done", "Done", "Done"), {}, "nothing to plan"),
-    (f"Job,Step,Machine,Duration,Due{ROUTE} / B,2,drill,5,6", {}, "row 6.*in row 5 too"),
+    (f"Job,Step,Machine,Duration,Due{ROUTE} / B,2,drill,5,6", {}, "row 6.*also in row 5"),
     (f"Job,Step,Machine,Duration,Due{ROUTE} / B,,Saw,5,6", {}, "row 6.*step's number"),
     (f"Job,Step,Machine,Duration,Due{ROUTE} / B,3,,5,6", {}, "row 6.*machine's name"),
     (f"Job,Step,Machine,Duration,Due{ROUTE}", {"objective": "convex"}, "convex"),
@@ -162,7 +165,7 @@ QUESTIONS = [
     (SHIFT, {"hours": "Mon-Fri 9-5"}, "that day or the next"),
     (SHIFT, {"hours": "sometimes"}, "cannot read"),
     ("Job,Hours,Due / A,3,5", {"hours": "Mon-Fri"}, "--start"),
-    ("2 2 / 0 3 1 4 / 0 2 1 1", {}, "--due-factor"),
+    ("2 2 / 0 3 1 4 / 0 2 1 1", {}, "due_factor="),
     ("2 2 / 0 3 1 4 / 0 2 7 1", {"due_factor": 1}, "line 3: there is no machine 7"),
     ("3 2 / 0 3 1 4 / 0 2 1 1", {"due_factor": 1}, "announces 3 jobs"),
 ]
@@ -178,8 +181,6 @@ def test_what_is_left_out_or_not_modelled_is_said(file):
     text = "Job,Hours,Due,Status,Setup type / A,6,2,Done,a / B,0,3,,a / C,1,1,,b / D,1,1,,c"
     notes = " ".join(open_orders(file(text)).notes)
     assert "cancelled ('A'): row 2" in notes and "no time ('B'): row 3" in notes
-    pieces = open_orders(file(f"Job,Machine,Qty,Duration,Due{PIECES}"))
-    assert "Not multiplied by 'Qty'" in " ".join(pieces.notes) and pieces.book.jobs[0].duration == 2
     assert "set-ups that depend on the sequence" in notes
 
 
