@@ -7,6 +7,7 @@ import re
 import time
 import unicodedata
 from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
 
 from dateutil import parser as dates
 from dateutil import tz
@@ -36,6 +37,7 @@ class Number(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point."""
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Fold case, full-width digits and typographic signs, and drop a leading text marker."""
     folded = unicodedata.normalize("NFKC", text).casefold()

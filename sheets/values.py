@@ -14,6 +14,7 @@ from .questions import either, units
 Time = float | timedelta | datetime
 
 _SERIAL_DAYS = (36_526, 73_051)  # the years 2000 to 2099, as spreadsheets count days
+_SERIAL_TIME = r"[3-7]\d{4}[.,]0*[1-9]\d*"  # such a day with its time, in any column
 _DAY_ZERO = datetime(1899, 12, 30)
 _EXPECTED = {
     "number": "is not a number",
@@ -90,7 +91,7 @@ class Values:
         if self.options.decimal:
             return ["." if self.options.decimal == "point" else ","]
         shown = set()
-        for _, _, cell in self._cells:
+        for cell in {cell for _, _, cell in self._cells}:
             if ("." in cell or "," in cell) and not date_orders(cell):
                 fitting = [mark for mark in ".," if _amount(cell, mark) is not None]
                 shown.update(fitting if len(fitting) == 1 else ())
@@ -164,6 +165,7 @@ class Values:
         return bool(
             self._dated
             or any(number % 1 for number in numbers)
+            or any(re.fullmatch(_SERIAL_TIME, cell) for _, _, cell in self._cells)
             or any(re.search("date|datum", fold(each)) for each in self.table.headers.values())
             or any(parse_date(cell, self.date_order or "dmy") for _, _, cell in self._cells)
         )

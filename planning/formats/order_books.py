@@ -62,10 +62,12 @@ def _weights(values: Values, options: OrderOptions) -> tuple[list[Any], float | 
         table.notes.append(f"Weights from {quote(header)}: {scale}.")
         return [_URGENCY.get(plain(cell)) for cell in cells], None
     ranked = re.fullmatch(PRIORITY, words(header)) and not words(header).endswith("weight")
-    labels = [re.fullmatch(_LABEL, text) for text in texts]
-    labelled = all(labels) and None in map(parse_number, texts)
-    if labelled and (options.priority or table.fit("weight") < 2):
-        ranks = {x[0]: float(x[1] or "abcdef".index(x[0]) + 1) for x in labels if x}
+    labels = [label for text in texts if (label := re.fullmatch(_LABEL, text))]
+    worded = any(parse_number(x) is None and parse_number(x, ",") is None for x in texts)
+    if worded and (options.priority or table.fit("weight") < 2):
+        ranks = {x[0]: float(x[1] or "abcdef".index(x[0]) + 1) for x in labels}
+        for index in (k for k, cell in enumerate(cells) if {*filled([cell])} - ranks.keys()):
+            raise table.error("weight", index, "is not a number, or a rank such as '1-Urgent'")
         given, unsure = [ranks.get(plain(cell)) for cell in cells], True
     else:
         given, unsure = values.column("weight"), ranked and "weight" not in table.named

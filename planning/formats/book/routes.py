@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ....sheets.cells import BLANKS, are_numbers, filled, name_key, plain
+from ....sheets.cells import BLANKS, are_numbers, filled, name_key, parse_number, plain
 from ....sheets.columns import Columns
 from ....sheets.questions import either, ignore, use
 
@@ -70,6 +70,8 @@ def _alternatives(cell: str) -> list[str]:
 
 def _listed(table: Columns, role: str, index: int, cell: str, alone: set[str]) -> list[str]:
     """Tell a list of machines from one machine whose name holds such a mark."""
+    if cell.isalnum():
+        return [cell]
     # "Big saw" is one name even beside "Saw", but not as plainly where lists are in brackets.
     spaced = table.cells[role][index].startswith(("[", "{")) and not re.search(r" \w?\d*$", cell)
     for pattern in (_TOGETHER, _LIST, r"(?<=\d) (?=\D)", " "):
@@ -121,7 +123,8 @@ def one_spelling(table: Columns, rows: list[list[str]]) -> list[list[str]]:
 def step_number(cell: str) -> float | None:
     """Read ``10``, ``0010``, ``Op 10``, ``10a`` or ``1.5``."""
     match = re.fullmatch(_STEP, plain(cell))
-    return float(match[1].replace(",", ".")) if match else None
+    number = float(match[1].replace(",", ".")) if match else parse_number(cell)
+    return number if number is not None and 0 <= number <= 1e9 else None
 
 
 def _routes(table: Columns, same_step: str | None) -> dict[str, dict[int, list[int]]]:

@@ -91,6 +91,7 @@ ASKED = [
     (TODAY, "row 2.*before it can start", {"due_time": "24:00"}, 0),
     (TODAY, "row 2.*before it can start", {"due_time": "00:00"}, 12),
     (TODAY.replace("03-17", "03-17 09:00"), "row 2", {"due_time": "24:00"}, 0),
+    ("Job,Hours,Release,Due / A,4,46097.25,46097", "row 2", {"due_time": "00:00"}, 10),
     (PLAIN, r"'Due' \('8', '4'\) names no unit", {"unit": {"due": "hours"}}, 0),
     ("Job,Duration,Due (days) / A,30,1", "no unit", {"unit": {"duration": "hours"}}, 6),
     ("Job,Duration,Due / A,1.5,1", "fractions", {"unit": {"duration": "hours"}}, 1),
