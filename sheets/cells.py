@@ -7,7 +7,7 @@ import re
 import time
 import unicodedata
 from datetime import datetime, timedelta, tzinfo
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from dateutil import parser as dates
 from dateutil import tz
@@ -109,6 +109,7 @@ def date_orders(text: str) -> list[str]:
     return ["dmy", "mdy", "ymd"] if len(match[4]) == 2 and match[2] == "-" else ["dmy", "mdy"]
 
 
+@lru_cache(maxsize=4096)  # the rows of a job repeat its dates
 def parse_date(text: str, order: str = "dmy") -> datetime | None:
     """Read a date with its year, and perhaps a time. `order` settles ``03/04/2026``."""
     text = plain(text).upper().removesuffix(" UHR")
@@ -130,12 +131,9 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
                 datetime.fromisoformat(text[:10])  # or dateutil would swap day and month
         elif len(text) > 60 or not re.search(_MONTHS, text):
             return None
+        parse = partial(dates.parse, text, yearfirst=order == "ymd", tzinfos=_zone)
         # What differs under two defaults was not in the text.
-        defaults, yearfirst = (datetime(2000 + k, k, k) for k in (1, 3)), order == "ymd"
-        one, other = (
-            dates.parse(text, default=default, yearfirst=yearfirst, tzinfos=_zone)
-            for default in defaults
-        )
+        one, other = (parse(default=datetime(2000 + k, k, k)) for k in (1, 3))
         return one + midnight * DAY if one == other else None
     except (ValueError, ArithmeticError):
         return None

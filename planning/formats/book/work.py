@@ -116,7 +116,7 @@ class Work:
         own = _rate_unit(values) if role == "rate" else values.unit(role)
         self.units = {own} if own else set(filter(None, row_units))
         # What they are written in: the shortest in a column of units, and hours if cells mix them.
-        lengths = (plain(x) for x in table.cells[role] if parse_length(x.replace(",", ".")))
+        lengths = (plain(x) for x in {*table.cells[role]} if parse_length(x.replace(",", ".")))
         written = {UNITS.get(x, HOUR) for cell in lengths for x in re.findall("[a-z]+|:", cell)}
         usual = HOUR if len(written) > 1 else min(written, default=None)
         self.unit = min(self.units, default=values.options.unit.get("", usual))
