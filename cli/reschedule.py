@@ -1,7 +1,6 @@
 """``turnpike reschedule``: mend a plan after outages, late orders or rush orders."""
 
 import os
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,6 +29,12 @@ Rush = Annotated[
 Now = Annotated[
     str | None, typer.Option(metavar="TIME", help="Re-plan from here. Default: the disturbance.")
 ]
+RoundTimes = Annotated[
+    bool,
+    typer.Option(
+        "--round-times", help="Round times to whole periods. An outage is never shortened."
+    ),
+]
 Method = Annotated[str, typer.Option(metavar="|".join(METHODS), help="Which new plan to give.")]
 
 
@@ -42,7 +47,9 @@ def _figures(outcome: "Outcome") -> dict[str, Any]:
     }
 
 
-def _read_files(plan: Path, rush: list[str], path: str, **options: Any) -> tuple[Any, ...]:
+def _read_files(
+    plan: Path, rush: list[str], path: str, round_times: bool, options: dict[str, Any]
+) -> tuple[Any, ...]:
     """Return the order book with its rush orders, their names, the old plan and its notes."""
     from ..planning.formats.calendar import Calendar
     from ..planning.formats.disturbances import add_rush
@@ -52,7 +59,12 @@ def _read_files(plan: Path, rush: list[str], path: str, **options: Any) -> tuple
     known = Calendar() if any(map(os.path.exists, rush)) else None
     shop, rushed, notes = option.open_book(path, options, known), [], []
     for text in rush:
-        shop, added = add_rush(shop, text, options)
+        try:
+            shop, added = add_rush(shop, text, options | {"round_times": round_times})
+        except OpenQuestions as error:
+            if "path" in error.answered({}):  # that answer would go to the order book
+                raise InputError(f"--rush: {text} holds several instances; give one") from None
+            raise
         rushed += added
     forms = {name: options.get(name) for name in ("date_order", "decimal")}
     try:
@@ -74,6 +86,7 @@ def reschedule(
     late: Late = None,
     rush: Rush = None,
     now: Now = None,
+    round_times: RoundTimes = False,
     method: Method = "match-up",
     effort: option.Effort = 1.0,
     seed: Seed = 0,
@@ -92,16 +105,22 @@ def reschedule(
     if method not in METHODS:
         raise InputError(f"--method: unknown method {quote(method)}; {suggest(method, METHODS)}")
     outputs = option.Outputs.checked(orders, out, chart, force)
-    read = partial(_read_files, plan, rush or [])
-    shop, rushed, old, plan_notes = ask_once(read, {"path": orders} | option.given(**reading))
+
+    def read(path: str, round_times: bool = round_times, **options: Any) -> tuple[Any, ...]:
+        shop, *files = _read_files(plan, rush or [], path, round_times, options)
+        rounds = round_times or "period" in options  # a period that the user chose is no guess
+        outages = [events.read_outage(shop, text, rounds) for text in down or ()]
+        arrivals = dict(events.read_late(shop, text, rounds) for text in late or ())
+        opens = None if now is None else events.read_moment(shop, now, "--now", rounds)
+        return shop, *files, outages, arrivals, opens
+
+    given = {"path": orders} | option.given(**reading)
+    shop, rushed, old, plan_notes, outages, arrivals, opens = ask_once(read, given)
     calendar = shop.calendar
     if not (down or late or rush):
         raise InputError(
             f"{plan} is feasible, and nothing has changed; give --down, --late or --rush"
         )
-    outages = [events.read_outage(shop, text) for text in down or ()]
-    arrivals = dict(events.read_late(shop, text) for text in late or ())
-    opens = None if now is None else events.read_moment(shop, now, "--now")
     notes = shop.notes + [f"{plan}: {note}" for note in plan_notes]
     option.show_notes(notes, as_json)
 

@@ -1,6 +1,6 @@
 """The options that settle what a file leaves open."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -20,10 +20,10 @@ def _length(given: Any) -> timedelta:
 
 
 def phrases(given: Any) -> Any:
-    """Cut a text at its semicolons, and leave a list as it is."""
-    if not isinstance(given, str):
+    """Cut a text at its semicolons, take a date as its text, and leave a list as it is."""
+    if not isinstance(given, str | date):
         return given
-    return tuple(filter(None, map(str.strip, given.split(";"))))
+    return tuple(filter(None, map(str.strip, str(given).split(";"))))
 
 
 def pairs(given: Any) -> dict[str, Any]:

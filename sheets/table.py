@@ -64,9 +64,8 @@ def _choose_sheet(file: File, roles: Roles, options: FileOptions) -> _Header:
     if options.sheet is not None:
         if not names:
             raise InputError(f"{path}: --sheet {quote(options.sheet)} needs a workbook, not text")
-        sheets = [s for s in sheets if str(s.name).casefold() == options.sheet.casefold()] or [
-            s for number, s in enumerate(sheets, 1) if str(number) == options.sheet
-        ]
+        by_name = [s for s in sheets if str(s.name).casefold() == options.sheet.casefold()]
+        sheets = by_name or [s for k, s in enumerate(sheets, 1) if str(k) == options.sheet]
         if not sheets:
             hint = suggest(options.sheet, names)
             raise InputError(f"{path}: no sheet is named {quote(options.sheet)}; {hint}")

@@ -49,12 +49,8 @@ class Values:
 
     def __init__(self, table: Columns, options: FileOptions, dated: bool = False) -> None:
         self.table, self.options, self._dated = table, options, dated
-        self._cells = [
-            (role, index, cell)
-            for role, cells in table.cells.items()
-            if self._kind(role) not in ("name", "word")
-            for index, cell in enumerate(cells)
-        ]
+        roles = [role for role in table.cells if self._kind(role) not in ("name", "word")]
+        self._cells = [(role, k, x) for role in roles for k, x in enumerate(table.cells[role])]
         self.date_order = options.date_order or self._find_date_order()
         self._decimals = self._find_decimals()
 

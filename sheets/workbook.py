@@ -94,7 +94,8 @@ def _rows(path: Path, data: bytes, sheet: Any) -> Iterator[Row]:
 def read_workbook(path: Path, data: bytes) -> list[Sheet]:
     """Open each worksheet, once the archive is known to unpack to a bounded size."""
     with _reading(path):
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        stream = io.BytesIO(data)
+        archive = zipfile.ZipFile(stream)
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
         if size > MAX_UNPACKED_BYTES or len(parts) > MAX_PARTS:
@@ -104,9 +105,7 @@ def read_workbook(path: Path, data: bytes) -> list[Sheet]:
             )
         if damaged := archive.testzip():  # which also finds a part that is larger than it says
             raise zipfile.BadZipFile(f"the part {damaged} is damaged")
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         return [
             Sheet(_rows(path, data, sheet), sheet.title, hidden=sheet.sheet_state != "visible")
             for sheet in book.worksheets

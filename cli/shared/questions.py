@@ -21,7 +21,10 @@ def _flags(options: Options) -> Iterator[str]:
             value = [f"{key}={entry}" if key else entry for key, entry in value.items()]
         flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
         for entry in value if isinstance(value, list) else [value]:
-            yield from [entry] if name == "path" else [flag, str(entry)]
+            if name != "path":
+                yield flag
+            if entry is not True:  # a switch takes no value
+                yield str(entry)
 
 
 def _toml(value: Any) -> str:

@@ -20,13 +20,13 @@ class Calendar:
         """Convert a time or a length to periods, not yet whole. A plain number counts periods."""
         if isinstance(time, datetime):
             if self.start is None:
-                raise ValueError("is a date, so say when time 0 is with --start")
+                raise InputError("is a date, so say when time 0 is with --start")
             if time.tzinfo and self.start.tzinfo:
                 time = time.astimezone(self.start.tzinfo)
             time = time.replace(tzinfo=None) - self.start.replace(tzinfo=None)
         if isinstance(time, timedelta):
             if self.period is None:
-                raise ValueError("is not in periods, so say how long one is with --period")
+                raise InputError("is not in periods, so say how long one is with --period")
             time = time / self.period
         return round(time, 6)
 
@@ -36,7 +36,7 @@ class Calendar:
         for index, time in enumerate(times):
             try:
                 converted.append(None if time is None else self.periods(time))
-            except ValueError as error:
+            except InputError as error:
                 raise table.error(role, index, str(error)) from None
         return converted
 

@@ -3,22 +3,22 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from datetime import datetime
 from typing import Any
 
 from ...envs.routes.instance import as_job_shop
 from ...sheets.cells import UNITS, name_key, parse_clock
+from ...sheets.questions import ask, either
 from ...sheets.values import Time, parse_time
-from ...support.errors import InputError, quote, suggest
+from ...support.errors import InputError, blaming, quote, suggest
 from ...support.fields import validate
 from .order_books import Orders, open_orders
 
 
-def _split_name(text: str, names: Iterable[str], option: str, form: str) -> tuple[str, str]:
+def _split_name(text: str, names: list[str], option: str, form: str) -> tuple[str, str]:
     """Cut ``NAME:TIME``, where both the name and the time may hold colons."""
-    names = list(names)
     colons = [colon.start() for colon in re.finditer(":", text)][::-1]
     for same in (str, name_key):
         known = {same(name): name for name in names}
@@ -32,26 +32,27 @@ def _split_name(text: str, names: Iterable[str], option: str, form: str) -> tupl
     raise InputError(f"{option} {quote(text)}: unknown {kind} {quote(name)}; {hint}")
 
 
-def _period(orders: Orders, time: Time, given: str, rounding: Callable[[float], int]) -> int:
-    try:
+def _period(orders: Orders, time: Time, given: str, way: Callable[..., int], rounds: bool) -> int:
+    with blaming(given):
         exact = orders.calendar.periods(time)
-    except ValueError as error:
-        raise InputError(f"{given} {error}") from None
+    if exact % 1 and not rounds:
+        doubt = f"falls inside a period, and would be rounded to {orders.calendar.show(way(exact))}"
+        raise ask(f"{given}: {doubt}; a shorter --period avoids that", either("round_times", True))
     if exact % 1:
-        orders.notes.append(f"{given}: rounded {exact:g} to {rounding(exact)} periods.")
-    return rounding(exact)
+        orders.notes.append(f"{given}: rounded {exact:g} to {way(exact)} periods.")
+    return way(exact)
 
 
-def read_moment(orders: Orders, text: str, option: str) -> int:
-    """Read a time, rounded up to a whole period."""
+def read_moment(orders: Orders, text: str, option: str, rounds: bool) -> int:
+    """Read a time. One inside a period is rounded up if `rounds`, and else asked about."""
     time = parse_time(text, option, orders.date_order)
-    return _period(orders, time, f"{option} {quote(text)}", math.ceil)
+    return _period(orders, time, f"{option} {quote(text)}", math.ceil, rounds)
 
 
-def read_outage(orders: Orders, text: str) -> tuple[str, int, int]:
-    """Read ``Lathe:10-14`` or ``Lathe:2026-03-02 10:00..14:00``, widened to whole periods."""
+def read_outage(orders: Orders, text: str, rounds: bool) -> tuple[str, int, int]:
+    """Read ``Lathe:10-14`` or ``Lathe:2026-03-02 10:00..14:00``. Rounding only widens it."""
     form, given = "MACHINE:FROM-TO", f"--down {quote(text)}"
-    machine, span = _split_name(text, (m.name for m in orders.book.machines), "--down", form)
+    machine, span = _split_name(text, [m.name for m in orders.book.machines], "--down", form)
     cuts = list(re.finditer(r"\.\.|–| to | - ", span)) or list(re.finditer("-", span[:200]))
     readings = []
     for cut in cuts:  # dates hold hyphens too, so try each
@@ -66,17 +67,17 @@ def read_outage(orders: Orders, text: str) -> tuple[str, int, int]:
                 readings.append((start, end))
     if len(readings) != 1:
         raise InputError(f"{given}: expected {form}, as in Lathe:10-14; join dates with '..'")
-    start, end = readings[0]
-    first, last = _period(orders, start, given, math.floor), _period(orders, end, given, math.ceil)
+    first = _period(orders, readings[0][0], given, math.floor, rounds)
+    last = _period(orders, readings[0][1], given, math.ceil, rounds)
     if last <= max(first, 0):
         raise InputError(f"{given}: the outage must end after it starts, and after time 0")
     return machine, max(first, 0), last
 
 
-def read_late(orders: Orders, text: str) -> tuple[str, int]:
+def read_late(orders: Orders, text: str, rounds: bool) -> tuple[str, int]:
     """Read ``WO-1004:20``: a job and the time at which it can now start."""
-    job, time = _split_name(text, (job.name for job in orders.book.jobs), "--late", "JOB:TIME")
-    return job, read_moment(orders, time, "--late")
+    job, time = _split_name(text, [job.name for job in orders.book.jobs], "--late", "JOB:TIME")
+    return job, read_moment(orders, time, "--late", rounds)
 
 
 def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders, list[str]]:
@@ -88,9 +89,8 @@ def add_rush(orders: Orders, text: str, options: dict[str, Any]) -> tuple[Orders
     if not os.path.exists(text):
         hint = suggest(text, names)
         raise InputError(f"--rush: {quote(text)} is neither a file nor a job; {hint}")
-    order = orders.date_order or options.get("date_order")
     own = {"sheet": None, "weights": (), "lowest_priority": orders.lowest_priority}
-    rush = open_orders(text, calendar, **(options | own | {"date_order": order}))
+    rush = open_orders(text, calendar, **(options | own | {"date_order": orders.date_order}))
     if rush.calendar.start != calendar.start and calendar.start is None:
         raise InputError(f"{text}: holds dates, so say when time 0 is with --start")
     if not calendar.period and rush.calendar.period not in (None, *UNITS.values()):

@@ -13,7 +13,7 @@ from ...sheets.questions import units, use
 from ...sheets.table import read_table
 from ...sheets.text import open_file
 from ...sheets.values import Time, Values, parse_time
-from ...support.errors import InputError, TooLargeError, quote
+from ...support.errors import InputError, TooLargeError, blaming, quote
 from ...support.fields import validate
 from ..timeline import merge_spans
 from .book.routes import one_spelling
@@ -93,7 +93,8 @@ def _read_stops(values: Values, options: LogOptions) -> tuple[dict[str, Spans], 
             end += calendar.periods(DAY)
             overnight.append(index)
         if end is not None and end < start:
-            raise table.error("end", index, "is before the start")
+            began = quote(table.cells["start"][index])
+            raise table.error("end", index, f"is before the start, {began}")
         if end is None and length is not None:
             if length < 0:
                 raise table.error("duration", index, "is negative")
@@ -123,10 +124,8 @@ def _bound(given: str | None, option: str, values: Values, calendar: Calendar) -
     if isinstance(time, datetime) != (calendar.start is not None):
         kind = "a date" if calendar.start else "a number"
         raise InputError(f"{option}: {quote(given)} must be {kind}, as the log's times are")
-    try:
+    with blaming(f"{option} {quote(given)}"):
         return calendar.periods(time)
-    except ValueError as error:
-        raise InputError(f"{option}: {quote(given)} {error}") from None
 
 
 def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
@@ -162,8 +161,8 @@ def fit_machines(path: str | os.PathLike[str], **options: Any) -> Fit:
             raise InputError(f"{source}: {quote(name)} is never up in the log; {advice}")
         mean_up, mean_down = (last - first - down) / failures, down / len(stops)
         if min(mean_up, mean_down) < 1:
-            stretched = "a spell lasts at least a period, so both means are stretched in step"
-            notes.append(f"{name}: {stretched}. A shorter --period avoids that.")
+            why = f"{name}: a spell lasts at least a period, so both means are stretched"
+            notes.append(f"{why}, which keeps the availability. A shorter --period avoids that.")
         machine = spells(name, mean_up, mean_down)
         fits.append(MachineFit(machine, stops=len(stops), mean_up=mean_up, mean_down=mean_down))
     return Fit(fits, period=calendar.period, notes=notes + Calendar(calendar.period).describe())

@@ -72,7 +72,7 @@ def read_week(text: str) -> list[Span]:
 def read_closed(texts: tuple[str, ...], order: str | None) -> list[tuple[datetime, datetime]]:
     """Read days such as ``2026-12-25``, and spans such as ``2026-12-24..2026-12-27``."""
     spans = []
-    for text in (part for given in texts for part in re.split(r",\s*(?=\d+[./-])", given)):
+    for text in filter(str.strip, re.split(r";|,\s*(?=\d+[./-])", ";".join(texts))):
         halves = re.split(r"\.\.|–| to | - ", text)
         dates: list[Any] = [parse_time(half.strip(), "--closed", order) for half in halves]
         if len(dates) > 2 or not all(isinstance(date, datetime) for date in dates):
@@ -102,10 +102,11 @@ def hours_in_periods(
     """Return the fields of `Hours`. A period counts as open only if all of it is."""
     week = read_week("daily" if hours is None else hours)
     if calendar.start is None or calendar.period is None:
-        option = "--start" if calendar.period else "--period"
+        option = "time 0 with --start" if calendar.period else "a period's length with --period"
         raise InputError(f"working hours and closed days need a calendar, so give {option}")
+    size = show_length(calendar.period)
     if WEEK % calendar.period:
-        raise InputError(f"a week is no whole number of periods of {show_length(calendar.period)}")
+        raise InputError(f"a week is not a whole number of periods of {size}")
     length, offset = WEEK // calendar.period, _since_monday(calendar.start)
     weeks = ([edge + k * WEEK - offset for edge in span] for span in week for k in (-1, 0, 1))
     edges = ([min(max(calendar.periods(x), 0.0), length) for x in span] for span in weeks)
@@ -113,7 +114,7 @@ def hours_in_periods(
     whole = [(math.ceil(first), math.floor(last)) for first, last in merged]
     spans = [(first, last) for first, last in whole if first < last]
     if not spans:
-        raise InputError("--hours: the shop never opens for a whole period; shorten --period")
+        raise InputError(f"--hours: the shop never opens for a period of {size}; shorten --period")
     if any(time % 1 for span in merged for time in span):
         notes.append("Rounded the working hours inwards, to whole periods.")
     times = ([min(max(calendar.periods(x), 0), MAX_TIME) for x in span] for span in closed)

@@ -36,11 +36,9 @@ def spells(name: str, mean_up: float, mean_down: float) -> Machine:
 def dump_machines(machines: Iterable[Machine], period: timedelta | None) -> str:
     """Write machines as TOML."""
     heading = "# Machines, format 1." + (f" A period is {show_length(period)}." if period else "")
+    fields = ({"name": each.name} | each.model_dump(exclude_none=True) for each in machines)
     # One table at a time, or tomli_w would write an inline array, which cannot be pasted anywhere.
-    tables = (
-        tomli_w.dumps({"name": machine.name} | machine.model_dump(exclude_none=True))
-        for machine in machines
-    )
+    tables = map(tomli_w.dumps, fields)
     return heading + "\n" + "".join(f"\n[[machines]]\n{table}" for table in tables)
 
 

@@ -8,16 +8,12 @@ from pydantic import BeforeValidator, Field
 
 from ...envs.instance import Reliability
 from ...sheets.cells import parse_clock
-from ...sheets.options import FileOptions, Length, Words
+from ...sheets.options import FileOptions, Length, Words, phrases
 from ...sheets.values import parse_time
 from ...support.errors import InputError
 from ...support.fields import Cost, Real, Whole
 
 Moment = Annotated[str, BeforeValidator(str)]  # typed, or one of Python's dates
-
-
-def _days(given: Any) -> Any:
-    return ";".join(map(str, given if isinstance(given, list | tuple) else [given]))
 
 
 def _clock(given: Any) -> timedelta:
@@ -63,7 +59,8 @@ class OrderOptions(TimedOptions, Reliability):
     cancelled: Literal["step", "job"] | None = None
     same_step: Literal["choice", "route"] | None = None
     hours: str | None = None
-    closed: Annotated[Words, BeforeValidator(_days)] = ()
+    closed: Annotated[tuple[Moment, ...], BeforeValidator(phrases)] = ()
     due_factor: Annotated[Real, Field(ge=0, le=1e6)] | None = None
     weights: Annotated[tuple[Cost, ...], BeforeValidator(_numbers)] = ()
     skip: bool = False
+    round_times: bool = False  # to the period of the book that these orders join

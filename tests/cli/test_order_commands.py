@@ -124,7 +124,7 @@ def test_an_edited_plan_is_kept_where_nothing_disturbs_it(capsys):
 @pytest.mark.parametrize(
     ("suffix", "span"),
     [
-        ("csv", "2026-03-02 09:00..2026-03-02 10:30"),
+        ("csv", "2026-03-02 09:00..2026-03-02 11:00"),
         ("xlsx", "2026-03-02T09:00-2026-03-02T11:00"),
         ("json", "2026-03-02 09:00-11:00"),
         ("csv", "1-3"),
@@ -277,7 +277,39 @@ def test_the_questions_of_a_rush_file_come_with_the_order_books(capsys):
     wrong = run_command(capsys, *mend, "--column", "weight=Typo", status=2)
     assert "Has no column 'Typo'" in wrong
     Path("rush.csv").write_text("Job,Hours,Due\nR,0.25,9\n")
-    assert "--period '1 hour'" in run_command(capsys, *mend, status=2)
+    assert run_command(capsys, *mend, status=2).endswith("--round-times\n")
+
+
+def test_rounding_a_rush_order_leaves_the_order_books_units_alone(capsys):
+    Path("orders.csv").write_text("Job,Hours,Due\nA,0.5,1\nB,0.5,1\n")
+    Path("rush.csv").write_text("Job,Hours,Due\nR,0.1,1.5\n")
+    Path("given.csv").write_text("job,start\nA,0\nB,1\n")
+    _, record = run_offered(capsys, *MEND, "given.csv", "--rush", "rush.csv", "--json")
+    assert (record["period"], record["total_cost"], times(record, "R")) == (
+        "30 minutes",
+        0,
+        [(2, 3)],
+    )
+
+
+def test_a_rush_file_of_several_instances_does_not_replace_the_order_book(capsys):
+    Path("two.txt").write_text("instance a\n1 2\n0 3 1 4\ninstance b\n1 2\n0 1 1 1\n")
+    message = run_command(capsys, *MEND, "given.csv", "--rush", "two.txt", status=2)
+    assert "several instances" in message and "two.txt:1" not in message
+
+
+def test_a_time_inside_a_period_is_rounded_only_when_asked_to(capsys):
+    Path("orders.csv").write_text(DATED)
+    run_command(capsys, "schedule", "orders.csv", "--out", "plan.csv")
+    mend = *MEND, "plan.csv", "--json"
+    down = "--down", "Saw: 1-2:2026-03-02 09:30..10:30"
+    message, record = run_offered(capsys, *mend, *down)
+    assert "rounded to 2026-03-02 09:00" in message
+    assert times(record, "A") == [(0, 1), (3, 4)]  # down from 09:00 to 11:00
+    record = run_command(capsys, *mend, *down, "--period", "30min")
+    assert times(record, "A") == [(0, 3), (5, 6)]
+    _, record = run_offered(capsys, *mend, "--late", "B:2026-03-02 15:10")
+    assert times(record, "B") == [(8, 9)]
 
 
 def test_a_plan_is_not_offered_the_order_books_options(capsys):

@@ -166,8 +166,10 @@ def read_times(
         periods = [x for x in periods if x == unit or x <= MINUTE]
     periods = [known.period] if known.period else periods
     edges = shift_edges(options.hours, start, work.unit)
-    if not (period := options.period or _fitting_period(seconds, edges, periods)):
-        ways = either("period", show_length(known.period or min(unit, MINUTE))) if unit else ways
+    period = options.period or _fitting_period(seconds, edges, periods)
+    if not (period := period or (known.period if options.round_times else None)):
+        ways = either("period", show_length(min(unit, MINUTE))) if unit else ways
+        ways = either("round_times", True) if known.period else ways
         raise table.ask(header, "or another time has fractions, which a period would round", ways)
     whole = {role: _whole(table, role, own, period) for role, own in seconds.items()}
     whole["duration"] = [max(time or 0, 1) for time in whole.pop(work.role)]
