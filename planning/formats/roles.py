@@ -50,7 +50,7 @@ _PER = "( per( \\w+)?)?"
 _DURATION = "dur|duration|dauer|duree|duracion"
 FLAG = r"(is )?(done|completed?|finished|closed|cancell?ed|shipped|erledigt|storniert|fertig)"
 NO = {*BLANKS, "0", "0.0", "0%", "no", "n", "false", "nein", "falsch", "non", "open"}
-PRIORITY = "((order|job) )?(priority|prio|prioritat|priorite|prioridad|rank|urgency)( \\w+)?"
+PRIORITY = "((order|job) )?(prio|prior[iy][td]\\w+|rank|urgency)( \\w+)?"
 
 ORDER_ROLES: Roles = {
     **_ROUTE,
@@ -119,14 +119,14 @@ ORDER_ROLES: Roles = {
         f"|latest (finish|end)|requested|target|liefer){_WHEN}|d|dj|d j",
         akin=r"^(?!.*\b(start|past|over|qty|quantity|amount|balance|payment|invoice|material))"
         r".*(\b(due|deadline|latest|must|promised?|drop dead|cut ?off|later than|fallig\w*)\b"
-        r"|\b(need|requir|want|finish|complet|deliver|ship)\w* (by|before)|frist\b|termin\b)",
+        r"|\b(need|requir|want|finish|complet|deliver|ship)\w* (by|before)|frist\b|termin\b"
+        r"|\b(revised|rescheduled|expedited?|new) (date|deliver|ship))",
     ),
     "weight": Role(
         kind="number",
-        likely="((priority|tardiness|job) )?weight|((late|lateness|tardiness"
-        f"|delay) )?penalty{_PER}"
-        f"|(late|lateness|tardiness|delay) (cost|fee){_PER}|cost per \\w+ late"
-        "|gewicht(ung)?|poids|peso",
+        likely="((priority|tardiness|job) )?weight|gewicht(ung)?|poids|peso|cost per \\w+ late"
+        f"|((late|lateness|tardiness|delay) )?penalty{_PER}"
+        f"|(late|lateness|tardiness|delay) (cost|fee){_PER}",
         possible=f"importance|w|wj|w j|wt|{PRIORITY}",
     ),
 }

@@ -48,6 +48,10 @@ def _by_status(table: Columns, named: set[str], cancelled: str | None) -> list[b
         doubt = f"may mark rows that are not to be planned; name any or none of {listed(unknown)}"
         raise table.ask(header, doubt, either("leave_out", *([x] for x in ["", *unknown])))
     ended = [bool(x and (x in named or re.fullmatch(_FINISHED, x))) for x in statuses]
+    for other in table.matching(r"\bstatus\b") * ("status" not in table.named):
+        said = {fold(cell) for cell, left in zip(table.unused[other], ended, strict=True) if left}
+        if any(re.fullmatch(_KNOWN, x) and not re.fullmatch(_FINISHED, x) for x in said):
+            raise table.ask(other, f"contradicts {header!r}", use("status", header, other))
     dropped = {jobs[k]: k for k, status in enumerate(statuses) if re.fullmatch(_DROPPED, status)}
     for index in (k for k, job in enumerate(jobs) if job in dropped and not statuses[k]):
         if cancelled is None:
@@ -70,7 +74,8 @@ def _by_marks(table: Columns, header: str, ended: list[bool]) -> list[bool]:
         if said and marks[k] != ended[k] and (marks[k] or "cancel" not in fold(header + status)):
             doubt += f", as row {table.numbers[k]} has the status {listed([status])}"
             raise table.ask(header, doubt, ways + ignore(table.headers["status"]))
-    if all(marks) or (are_dates(cells) and not re.fullmatch(_IN_THE_PAST, fold(header))):
+    unsure = all(marks) or ("quantity" in table.cells and "1" in cells)  # it may count pieces
+    if unsure or (are_dates(cells) and not re.fullmatch(_IN_THE_PAST, fold(header))):
         raise table.ask(header, doubt, ways)
     del table.unused[header]
     return marks

@@ -17,7 +17,7 @@ _STEP = r"(?:(?:op|oper|operation|step|seq|ag|s|no|#)[ .#_-]*)?(\d{1,9}([.,]\d*)
 # What may differ between the rows of a choice, as it describes the machine or counts the rows.
 _OF_A_CHOICE = (
     r"\b(alt|option|choice|variant|mode\b|pref|rank|primary|cost|price|rate|speed|energy|power"
-    r"|machine|work ?cent|resource|operator|note|comment|remark|unnamed)|^(id|no|nr|row|index|)$"
+    r"|machine|work ?cent|resource|operator|unnamed)|^(id|no|nr|row|index|)$"
 )
 
 
@@ -63,15 +63,16 @@ def _parts(cell: str, pattern: str) -> list[str]:
 def _alternatives(cell: str) -> list[str]:
     """Cut a cell that can only hold a choice, as ``A|B`` or a list that a program printed does."""
     if not re.fullmatch(r"\[.+\]|\{.+\}|\(([\d'\"].*|.+,.*)\)", cell):
-        return _parts(cell, _CHOICE)
+        return [cell] if cell.isalnum() else _parts(cell, _CHOICE)
     gap = " " if re.fullmatch(r"[\d ]+", cell[1:-1]) else r"(?<=['\"\]]) "
     return [part.strip("'\"[]") for part in _parts(cell[1:-1], f"{_CHOICE}|{_LIST}|{gap}")]
 
 
 def _listed(table: Columns, role: str, index: int, cell: str, alone: set[str]) -> list[str]:
     """Tell a list of machines from one machine whose name holds such a mark."""
-    if cell.isalnum():
-        return [cell]
+    ends = {name_key(end) for end in _parts(cell, r"(?<=\d) ?(?:-|–|\.\.) ?")}
+    if len(ends) == 2 and ends <= alone:
+        raise table.error(role, index, "may be a range of machines; list them all, as in 'A|B|C'")
     # "Big saw" is one name even beside "Saw", but not as plainly where lists are in brackets.
     spaced = table.cells[role][index].startswith(("[", "{")) and not re.search(r" \w?\d*$", cell)
     for pattern in (_TOGETHER, _LIST, r"(?<=\d) (?=\D)", " "):
@@ -98,12 +99,13 @@ def machine_choices(table: Columns) -> list[list[str]]:
         parts[:] = [part for part in parts if plain(part) not in BLANKS]
     names = {name for rows in cut.values() for parts in rows for name in parts}
     alone = {name_key(name) for name in names if not re.search(f"{_LIST}|{_TOGETHER}", name)}
-    choices = []
+    choices, seen = [], {}
     for index, own in enumerate(cut["machine"]):
         if not own or not all(0 < len(name) <= 200 for name in own):
             raise table.error("machine", index, "is not a machine's name of 1 to 200 characters")
         lists = (_listed(table, x, index, part, alone) for x in roles for part in cut[x][index])
-        choices.append([name for names in lists for name in names])
+        key = tuple(table.cells[role][index] for role in roles)  # most rows repeat another's
+        choices.append(seen.get(key) or seen.setdefault(key, [x for own in lists for x in own]))
     choices = one_spelling(table, choices)
     if every := list({x: 0 for own in choices for x in own if name_key(x) not in _ANY}):
         choices = [every if _ANY & set(map(name_key, own)) else own for own in choices]
@@ -159,6 +161,7 @@ def _question_twins(table: Columns, rows: list[int], machines: list[str], same_s
         ways = either("same_step", "route", *["choice"] * (not _repeats(machines)))
         ways += use("step", *(h for h in differing if are_numbers(table.unused.get(h, []))))
         role = "step" if "step" in table.cells else "job"
+        ways += use("job", *(f"{table.headers[role]}+{h}" for h in differing if role == "job"))
         raise table.error(role, rows[1], f"{doubt}. A route does both, and a choice one", ways)
 
 
@@ -167,7 +170,8 @@ def _agreed(table: Columns, role: str, rows: list[int], values: list[Any]) -> An
     given = [k for k in rows if values[k] is not None]
     for index in (k for k in given if values[k] != values[given[0]]):
         first = table.numbers[given[0]]
-        raise table.error(role, index, f"differs from row {first}, and a job has one {role}")
+        ways = either("same_step", "route") * (role == "due")  # steps may differ in it
+        raise table.error(role, index, f"differs from row {first}, and a job has one {role}", ways)
     return values[given[0]] if given else None
 
 

@@ -12,6 +12,7 @@ _AMOUNTS = {"setup", "quantity", "rate", "per_piece"}
 _DIMENSION = r"\b(width|height|thickness|diameter|depth|breite|hohe|dicke)\b"
 _TIMES = r"time|zeit|dauer|duration|hours|hrs|minutes|mins"
 _MACHINES = rf"machine|work ?cent(er|re)|resource|equipment|station|line|{MACHINE_WORDS}"
+_PLACES = r"ma(s?c+h|qu|sz|sk)[iy]n[aey]?s?|lin(ea|ha|i[ae])|ligne|assigned to|dept|department"
 _LEAD_TIME = r"(deliver|ship|liefer)\w* ?(time|zeit|day)?"
 _FAMILY = r"\b(set ?up|change ?over|family|colou?r|tool(ing)?|die|mou?ld|farbe|werkzeug)\b"
 # What describes an order, and so is not its machine.
@@ -21,7 +22,7 @@ _DESCRIPTIVE = (
     r"|qty|quant|week|shift|region|zone|rev|draw|suppl|vendor|owner|planner|sales|buyer|operat"
     rf"|cost|price|value|created|entered|ship to|status|(op|po|so|name)$)|{_FAMILY}"
 )
-_NOT_DUE = f"{_DESCRIPTIVE}|start|submi|receiv|actual"
+_NOT_DUE = f"{_DESCRIPTIVE}|start|begin|debut|inici|submi|receiv|actual"
 # A pattern in a header, what such a column seems to hold, and the field that could take it.
 _SUSPECTS = (
     (r"\b(predecessors?|preceded by|depends? on|dependenc(y|ies)|after (job|order|task)|vorganger)",
@@ -107,7 +108,7 @@ def _machine_likeness(table: Columns, header: str) -> int:
         return 0
     numbered = all(re.fullmatch(r"\D+\d\d?|.+[ _-][a-z]", name) for name in kinds)
     named = all(re.fullmatch(rf"(m|mc|wc|{_MACHINES})[ _#-]*\w?\d*", name) for name in kinds)
-    headed = re.search(rf"\b({_MACHINES}|machines|assigned to|dept|department)\b", text)
+    headed = re.search(rf"\b({_MACHINES}|{_PLACES})\b", text)
     if named or headed or (text == "unit" and all(name[-1].isdigit() for name in kinds)):
         return 2
     shared = len(kinds) < len(names) == len(table.numbers) and not re.search(_DESCRIPTIVE, text)
@@ -134,7 +135,8 @@ def question_unused(table: Columns) -> None:
             added = "+".join(filter(None, [table.headers.get(role), *headers]))
             ways = use(role, *([added] if role == "setup" else headers)) if role else []
             text = f"{table.source}: {table.shown(*headers)} may hold {meaning}"
-            raise ask(text, ways + ignore(*headers))
+            left = [h for h in headers if unit_of(h) and re.search("remaining|rest", fold(h))]
+            raise ask(text, ways + ignore(*headers) + use("duration", *left))
     for header in (x for x in table.matching(_FAMILY) if len(set(filled(table.unused[x]))) > 1):
         what = f"set-ups that depend on the sequence, which {header!r} may call for"
         table.notes.append(f"Not modelled: {what}.")

@@ -57,6 +57,7 @@ CANCELLED = (
 )
 RANKS = "Work order,Machine,Hours,Priority,Due / 1,Bay,2,{},2 / 2,Bay,2,{},2 / 3,Bay,2,{},2"
 MARKS = "Job,Hours,Due,{} / A,3,2,{} / B,1,4,{}"
+TWO_STATUSES = MARKS.format("Status,Line status", "Closed,Open", "Open,Open")
 
 # A file, what its question names, an answer, and the cost that follows from it.
 ASKED = [
@@ -67,6 +68,46 @@ ASKED = [
     (MARKS.format("Status,Done", "Done,no", "Open,no"), "'Done'", {"ignore": ["Status"]}, 1),
     (MARKS.format("Material", "Delivered", "Pending"), "'Material'", {"ignore": ["Material"]}, 1),
     (MARKS.format("Status", "", "Blocked"), "'blocked'", {"leave_out": [""]}, 1),
+    (TWO_STATUSES, "'Line status'.*contradicts", {"columns": {"status": "Line status"}}, 1),
+    (TWO_STATUSES, "'Line status'.*contradicts", {"columns": {"status": "Status"}}, 0),
+    (
+        "Job,Qty,Hours per piece,Completed,Due (h) / A,5,1,1,3 / B,1,1,0,9",
+        "'Completed'",
+        {"ignore": ["Completed"]},
+        2,
+    ),
+    (
+        "Job,Op,Machine,Hours,Due,Comment / A,1,X,3,4,cut / A,1,Y,3,4,paint",
+        "differ in 'Comment'",
+        {"same_step": "route"},
+        2,
+    ),
+    ("Job,Op,Machine,Hours,Due / A,1,X,3,3 / A,1,Y,3,5", "row 2", {"same_step": "route"}, 1),
+    (
+        "Order,Item,Hours,Due / A,Bolt,3,9 / A,Nut,2,1",
+        "differ in 'Item'",
+        {"columns": {"job": "Order+Item"}},
+        1,
+    ),
+    (
+        "Pedido,Línea,Horas,Due / A,Llenado,3,3 / B,Envasado,3,3",
+        "no machine column",
+        {"columns": {"machine": "Línea"}},
+        0,
+    ),
+    (
+        "Job,Hours,Ready,Due,Revised date / A,25,2026-03-16,2026-03-20,2026-03-17",
+        "'Revised date'",
+        {"columns": {"due": "Revised date"}},
+        1,
+    ),
+    (
+        MARKS.format("Remaining hours", 2, 1),
+        "how much of a job is done",
+        {"columns": {"duration": "Remaining hours"}},
+        0,
+    ),
+    (MARKS.format("Priorytet", 1, 2), "either way", {"priority": "low"}, 2),
     (CANCELLED, "row 2.*row 3", {"cancelled": "step"}, 1),
     (CANCELLED, "row 2.*row 3", {"cancelled": "job"}, 0),
     (TASKS, "row 4.*differ in 'Task'", {"same_step": "route"}, 6),
@@ -154,6 +195,8 @@ READ = [
     (POLISH, {"columns": NAMED, "unit": ["hours", "due=days"]}, 0),
     (FLOW, {"due_factor": 0}, 12),
     # Nothing here is in doubt.
+    (LISTS.format("L1-Saw", "L1", "L1-2"), {}, 0),
+    (MARKS.format("Status,Line status", "Closed,Shipped", "Open,Shipped"), {}, 0),
     ("Job,Step,Machine,Duration,Due,Cost / A,1,X,9,2,4 / A,1,Y,3,2,7", {}, 1),
     ("Job,Hours,Due,Customer,Alloy / A,1,1,C1,S235 / B,1,2,C2,S355 / C,1,2,C1,S235", {}, 1),
     ("Job,Hours,Ready,Due,Days until due / A,25,2026-03-16,2026-03-17,1", {}, 1),
@@ -171,6 +214,11 @@ def test_an_inserted_step_runs_in_its_place(file):
     assert job.route == {1: {"Saw": 2}, 2: {"Gauge": 1}, 3: {"Mill": 3}}
     with pytest.raises(tg.InputError, match=r"row 3.*'1\.10' may come before"):
         tg.read_orders(file(STEPS.replace("A,2,", "A,1.10,")))
+
+
+def test_a_range_of_machines_is_not_one_more_machine(file):
+    with pytest.raises(tg.InputError, match="row 2.*'M1-M3' may be a range"):
+        tg.read_orders(file(LISTS.format("M1-M3", "M1", "M3")))
 
 
 def test_a_file_of_several_shops_says_so(file):
