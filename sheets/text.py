@@ -38,7 +38,8 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
                 next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
             if any(cells[MAX_COLUMNS:]):
                 raise TooLargeError(f"{path}: row {first + 1}: more than {MAX_COLUMNS:,} columns")
-            row = [_WRAPPED.sub(r"\1", clean(cell)) if cell else "" for cell in cells[:MAX_COLUMNS]]
+            row = [cell and clean(cell) for cell in cells[:MAX_COLUMNS]]
+            row = [_WRAPPED.sub(r"\1", cell) if "=" in cell else cell for cell in row]
             if any(row):
                 yield first + 1, row
             first = reader.line_num
