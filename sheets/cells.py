@@ -109,7 +109,7 @@ def date_orders(text: str) -> list[str]:
     return ["dmy", "mdy", "ymd"] if len(match[4]) == 2 and match[2] == "-" else ["dmy", "mdy"]
 
 
-@lru_cache(maxsize=4096)  # the rows of a job repeat its dates
+@lru_cache(maxsize=4096)  # many rows share a date
 def parse_date(text: str, order: str = "dmy") -> datetime | None:
     """Read a date with its year, and perhaps a time. `order` settles ``03/04/2026``."""
     text = plain(text).upper().removesuffix(" UHR")
