@@ -12,6 +12,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.utils import column_index_from_string
+from openpyxl.utils.escape import unescape
 
 from ..support.errors import InputError, TooLargeError
 from .cells import Number
@@ -36,7 +37,7 @@ def _reading(path: Path) -> Iterator[None]:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, bool | str):
-        return clean(str(value))
+        return clean(unescape(str(value)))  # a line break is stored as _x000D_
     if isinstance(value, int | float):
         if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
             return str(value).zfill(len(cell.number_format))
@@ -93,7 +94,8 @@ def _rows(path: Path, data: bytes, sheet: Any) -> Iterator[Row]:
 def read_workbook(path: Path, data: bytes) -> list[Sheet]:
     """Open each worksheet, once the archive is known to unpack to a bounded size."""
     with _reading(path):
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        stream = io.BytesIO(data)
+        archive = zipfile.ZipFile(stream)
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
         if size > MAX_UNPACKED_BYTES or len(parts) > MAX_PARTS:
@@ -103,9 +105,7 @@ def read_workbook(path: Path, data: bytes) -> list[Sheet]:
             )
         if damaged := archive.testzip():  # which also finds a part that is larger than it says
             raise zipfile.BadZipFile(f"the part {damaged} is damaged")
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         return [
             Sheet(_rows(path, data, sheet), sheet.title, hidden=sheet.sheet_state != "visible")
             for sheet in book.worksheets

@@ -36,11 +36,9 @@ def spells(name: str, mean_up: float, mean_down: float) -> Machine:
 def dump_machines(machines: Iterable[Machine], period: timedelta | None) -> str:
     """Write machines as TOML."""
     heading = "# Machines, format 1." + (f" A period is {show_length(period)}." if period else "")
+    fields = ({"name": each.name} | each.model_dump(exclude_none=True) for each in machines)
     # One table at a time, or tomli_w would write an inline array, which cannot be pasted anywhere.
-    tables = (
-        tomli_w.dumps({"name": machine.name} | machine.model_dump(exclude_none=True))
-        for machine in machines
-    )
+    tables = map(tomli_w.dumps, fields)
     return heading + "\n" + "".join(f"\n[[machines]]\n{table}" for table in tables)
 
 
@@ -52,12 +50,10 @@ def read_machines(path: Path, period: timedelta | None = None) -> list[Machine]:
     if heading and heading[1] != "1":
         raise InputError(f"{path}: this version reads format 1, got {heading[1]}")
     fitted_in = parse_length(heading[2] or "") if heading else None
-    if not fitted_in or not period or fitted_in == period:
-        return list(machines)
-    scale = fitted_in / period
+    scale = fitted_in / period if fitted_in and period else 1
     return [
         spells(machine.name, machine.mean_up * scale, machine.mean_down * scale)
-        if machine.mean_up and machine.mean_down
+        if machine.mean_up and machine.mean_down and scale != 1
         else machine
         for machine in machines
     ]
