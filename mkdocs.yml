@@ -38,6 +38,7 @@ nav:
       - guides/gallery.md
       - guides/own-policy.md
       - guides/training.md
+      - guides/gradients.md
       - guides/comparing.md
       - guides/other-libraries.md
       - guides/planners.md

@@ -36,7 +36,7 @@ def row(name: str, periods: int | None) -> list[str]:
         cells += [f"{min(cited):g}", percent(above[0], above[1:].tolist())]
     else:
         shares = (np.array([x.average_cost, *x.ci95]) / x.reference - 1 for x in results)
-        cells = [f"{own:.3%} ± {(high - low) / 2:.3%}" for own, low, high in shares]
+        cells = [f"{own:z.3%} ± {(high - low) / 2:.3%}" for own, low, high in shares]
     fallen = sum(bool(x.statistics) for x in results)  # a rule tells its parameters
     cells = [name + f" ({fallen} fell back)" * bool(fallen), f"{results[0].reference:.6g}", *cells]
     print(*cells, seconds, file=sys.stderr, flush=True)

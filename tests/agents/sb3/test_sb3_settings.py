@@ -5,6 +5,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from networks import queues
 from order_shop import JOBS, make_book
 
 import turnpike_gym as tg
@@ -92,3 +93,18 @@ def test_dqn_is_refused_where_work_queues_for_resources_and_leaves_no_folder(tmp
     with pytest.raises(tg.InputError, match="idle in a deep backlog.*use ppo"):
         tg.train("tandem", "dqn", out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_one_agent_that_was_stored_for_a_network_of_several_parts_acts_and_resumes():
+    """Release 0.2 stored such agents with ``apart`` set."""
+    model = tg.load_model(queues(0.3, 0.4))
+    whole, resumed = (learner("ppo", model, apart=apart) for apart in (False, True))
+    assert len(model.parts) == 2 and resumed.weights().keys() != whole.weights().keys()
+    whole.train_round(0)
+    resumed.load_state(whole.state())
+    for each in (whole, resumed):
+        each.train_round(1)
+    states = visited(model, 5)
+    own, other = (x.restore(model, x.settings, x.weights()).work(states) for x in (whole, resumed))
+    assert np.array_equal(own, other)
+    assert all((x == resumed.weights()[name]).all() for name, x in whole.weights().items())

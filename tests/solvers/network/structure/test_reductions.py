@@ -1,5 +1,7 @@
 """Independent parts, the inventory position, stores set apart, and the moments of queues."""
 
+import math
+
 import numpy as np
 import pytest
 from networks import BAKERY
@@ -115,3 +117,11 @@ def test_fractional_work_is_not_held_against_a_bound_for_whole_units():
     bound = tg.lower_bound(network, effort=0.002)
     assert bound.value == pytest.approx(0.48 / 0.52, rel=2e-4) and "whole units" in bound.method
     assert bound.fractional < 0.9 * bound.value and np.isfinite(bound.fractional)
+
+
+def test_the_inventory_position_of_a_demand_in_tens_has_the_newsvendors_cost():
+    """With equal costs, every level from one multiple of ten to the next is as good."""
+    network = shelf({10: 0.5, 20: 0.5}, gives={"shelf": 10}, limit=8, delay=8)
+    network["stocks"][0] |= {"holding_cost": 1, "backorder_cost": 1}
+    expected = 10 * sum(math.comb(9, k) * abs(k - 4) for k in range(10)) / 2**9
+    assert tg.solve(network).average_cost == pytest.approx(expected)
