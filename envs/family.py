@@ -37,8 +37,6 @@ class Family:
         if isinstance(instances, str):
             with blaming(_EXPECTED):
                 suite = pkgutil.resolve_name(_SUITES)(instances)
-            if suite.generator is None:
-                raise InputError(f"the suite {instances!r} has no generator; list its tests")
             instances, least = suite.generator, suite.size
         if callable(instances):
             self._generator = instances

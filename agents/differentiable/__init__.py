@@ -1,1 +1,1 @@
-"""The continuous environments in torch, with gradients."""
+"""The continuous environments in torch, with gradients. Start with `env`."""

@@ -20,7 +20,7 @@ class Place(NamedTuple):
 
     def times(self, matrix: Any) -> Callable[[Tensor], Tensor]:
         """Return the function ``x @ matrix``, for a matrix that may be large and sparse."""
-        entries = sparse.coo_array(matrix)
+        entries: Any = sparse.coo_array(matrix)
         if np.prod(entries.shape) <= max(_DENSE, 8 * entries.nnz):
             dense = self.tensor(entries.toarray())
             return lambda x: x @ dense

@@ -1,1 +1,1 @@
-"""What the machine and the cyclic shop share."""
+"""What the machine and the cyclic shop share. Start with `dynamics`."""

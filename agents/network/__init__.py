@@ -1,1 +1,1 @@
-"""How agents learn in a network. Start with `value`."""
+"""How agents learn in a network. Start with `best`."""

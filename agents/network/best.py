@@ -64,9 +64,8 @@ def _settings_of(settings: Settings) -> Settings | PathwiseSettings:
     return settings
 
 
-def _cheaper_rule(agent: Policy, seed: int) -> Tensors:
+def _cheaper_rule(model: NetworkModel, agent: Policy, seed: int) -> Tensors:
     """Return the parameters of the tuned rule under its name, unless the agent is as good."""
-    model = agent.model
     names = [name for name in baseline_names(model) if name in FAMILIES]
     if not names:
         return {}
@@ -99,7 +98,7 @@ class NetworkLearner(Form):
         self.steps = self._learner.steps
         if index == self.settings.rounds - 1:
             agent = self.restore(self.model, self.settings, self._learner.weights())
-            self._rule = _cheaper_rule(agent, self.seed)
+            self._rule = _cheaper_rule(self.model, agent, self.seed)
 
     def weights(self) -> Tensors:
         return self._learner.weights() | self._rule

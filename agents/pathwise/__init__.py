@@ -1,1 +1,1 @@
-"""A neural policy that is trained by differentiating the simulator."""
+"""A neural policy that is trained by differentiating the simulator. Start with `learner`."""

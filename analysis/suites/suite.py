@@ -40,7 +40,7 @@ class Suite:
     """
 
     name: str
-    generator: Callable[[int], Any] | None = field(repr=False)
+    generator: Callable[[int], Any] = field(repr=False)
     size: dict[str, int]
     tests: Mapping[str, Instance] = field(repr=False)
     published: Mapping[str, list[Published]] = field(default_factory=dict, repr=False)
@@ -55,6 +55,10 @@ def suite_names() -> list[str]:
     return list(_files())
 
 
+def _no_draw(seed: int) -> Any:
+    raise InputError("this suite has no generator; train on its tests")
+
+
 def load_suite(name: str) -> Suite:
     """Return the suite ``"small"``, ``"large"``, ``"networks"`` or ``"published"``."""
     if not isinstance(name, str) or name not in _files():
@@ -62,7 +66,7 @@ def load_suite(name: str) -> Suite:
     data = read_document(_files()[name])
     return Suite(
         name=name,
-        generator=pkgutil.resolve_name(data["generator"]) if "generator" in data else None,
+        generator=pkgutil.resolve_name(data["generator"]) if "generator" in data else _no_draw,
         size=data.get("size", {}),
         tests={label: load_instance(fields) for label, fields in data["tests"].items()},
         published={

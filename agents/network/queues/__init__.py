@@ -1,1 +1,1 @@
-"""The form of ``best`` for multi-class queueing networks."""
+"""The form of ``best`` for multi-class queueing networks. Start with `learner`."""
