@@ -1,13 +1,12 @@
 """A plain ``torch.nn.Module`` as a policy: it gets tensors, and returns the action."""
 
 import functools
-import inspect
 from typing import Any
 
 import numpy as np
 import torch
 
-from ...analysis.environments.calling import MASK_NAMES, Agent, each_array
+from ...analysis.environments.calling import MASK_NAMES, Agent, each_array, parameters_of
 from ...analysis.environments.snapshot import Snapshot
 from ...analysis.running.rollouts import begin
 from ...envs.interfaces import Model
@@ -29,7 +28,7 @@ class ModuleAgent:
         self.predict = functools.wraps(module.forward)(functools.partial(self._call))
         for name in ("reset", "observation_space", "action_space"):
             setattr(self, name, getattr(module, name, None))
-        names = list(inspect.signature(module.forward).parameters)[1:]
+        names = [x.name for x in parameters_of(module.forward)[1:]]
         unknown = [name for name in names if name not in (*MASK_NAMES, "deterministic")]
         self._memory = unknown[0] if unknown and "state" not in names else None
 
@@ -70,7 +69,8 @@ def acts_continuously(module: ModuleAgent, model: Model) -> bool | None:
     """Tell from a module's answers in a few states whether its actions are the continuous ones."""
     if getattr(module, "action_space", None) is not None:
         return None
-    simulator = begin(model, 0, 1, np.array([0 * model.weight, *model.far_starts().values()]))
+    starts = None if model.ends else np.array([0 * model.weight, *model.far_starts().values()])
+    simulator = begin(model, 0, 1, starts)
     agent, found, answers = Agent(module), Snapshot(module), []
     with global_generators():
         try:

@@ -82,7 +82,7 @@ class PathwiseLearner(Form):
         super().__init__(model, settings, seed)
         episodes = max(_DECISIONS // model.n_work, _FEWEST_EPISODES)
         self._env = DifferentiableEnv(model.instance, episodes)
-        torch.manual_seed(seed)
+        torch.default_generator.manual_seed(seed)
         self.rounds, self._view = settings.rounds, view_of(model)
         self._actor = Actor(model, self._view, settings.width)
         self._optimizer = Soap(self._actor.parameters())

@@ -22,7 +22,7 @@ def each_array(change: Callable[[Any], Any], value: Any) -> Any:
     return change(value)
 
 
-def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
         return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # compiled code may have no signature
@@ -44,7 +44,7 @@ def _find_reset(owner: Any) -> Callable[[], Any] | None:
     reset = getattr(owner, "reset", None)
     if not callable(reset):
         return None
-    if needed := [p.name for p in _parameters(reset) if _is_required(p)]:
+    if needed := [p.name for p in parameters_of(reset) if _is_required(p)]:
         raise InputError(
             f"the policy's reset is called before each episode, but needs the argument "
             f"{needed[0]!r}; give that a default, or pass a function that calls the policy, which "
@@ -85,7 +85,7 @@ class Agent:
         self.deterministic = True
         self.has_predict = self.function == getattr(self.owner, "predict", None)
         self.from_library = self.has_predict and _is_librarys(self.owner)
-        parameters = _parameters(self.function)[1:]
+        parameters = parameters_of(self.function)[1:]
         self._names = {p.name for p in parameters}
         self._required = {p.name for p in parameters if _is_required(p)}
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)

@@ -41,6 +41,16 @@ def test_a_module_that_makes_its_own_tensors_gets_arrays():
     assert tg.evaluate(Own(torch.Tensor.long), "paper").average_cost == pytest.approx(KEEPING_FOUR)
 
 
+def test_a_module_plays_an_order_book():
+    class Last(torch.nn.Module):
+        def forward(self, observation, mask):
+            return mask.nonzero()[-1]
+
+    jobs = [{"name": name, "machine": "M", "duration": 2, "due": 2} for name in "ab"]
+    result = tg.evaluate(Last(), tg.OrderBook(machines=[{"name": "M"}], jobs=jobs))
+    assert result.stable and result.gap == 0
+
+
 def test_a_module_gets_masks_as_tensors():
     class Most(torch.nn.Module):
         def forward(self, observation, mask):
