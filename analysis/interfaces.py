@@ -50,7 +50,7 @@ class Details(OfModel):
 
 
 class Section(NamedTuple):
-    """A heading and a paragraph, with a table, a plot or both."""
+    """A heading and a paragraph, and perhaps a table and a plot."""
 
     title: str
     text: str

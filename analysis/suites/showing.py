@@ -1,5 +1,6 @@
 """A benchmark's tables, its plot and its files."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -106,13 +107,11 @@ def instance_table(result: Benchmark, policy: str) -> Table:
     return Table(header[:2] + ["published"] * bool(result.published) + header[2:], rows)
 
 
-def _sources(result: Benchmark) -> Table:
-    rows = [
-        [name, x["policy"], _figure(x), x["source"]]
-        for name, figures in result.published.items()
-        for x in figures
-    ]
-    return Table(["instance", "policy", "figure", "source"], rows)
+def _sources(result: Benchmark) -> str:
+    cited: dict[str, dict[str, None]] = {}
+    for figure in itertools.chain(*result.published.values()):
+        cited.setdefault(figure["source"], {})[figure["policy"]] = None
+    return " ".join(f"From {source}: {'; '.join(names)}." for source, names in cited.items())
 
 
 def _draw_gaps(figure: Figure, result: Benchmark) -> None:
@@ -148,8 +147,7 @@ def write_files(result: Benchmark, folder: Path) -> None:
     for each in _ranked(result):
         sections.append(Section(each.policy, note, instance_table(result, each.policy)))
     if result.published:
-        note = "These figures are cited, and were not measured here."
-        sections.append(Section("Published figures", note, _sources(result)))
+        sections.append(Section("Sources of the published figures", _sources(result)))
     facts = {"instances": str(len(result.instances)), "policies": str(len(result.summaries))}
     files = {
         "summary.json": to_json(result.as_dict()),
