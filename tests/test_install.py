@@ -19,4 +19,4 @@ def test_training_runs_beside_the_users_own_envs_and_agents(tmp_path, source):
     assert (project / "runs" / "paper-ppo-0" / "report.html").exists()
     (site,) = commands.parent.glob("lib/*/site-packages")
     assert {path.name for path in site.iterdir() if path.suffix == ""} == {"turnpike_gym"}
-    assert len(list(site.glob("turnpike_gym/agents/pretrained/*/agent.safetensors"))) == 19
+    assert len(list(site.glob("turnpike_gym/agents/pretrained/*/agent.safetensors"))) == 22
