@@ -21,6 +21,7 @@ from turnpike_gym.agents.sb3.models import SET_UPS, features_of
 from turnpike_gym.analysis.reports import plots
 from turnpike_gym.analysis.reports.page import render_plot
 from turnpike_gym.analysis.scoring.curve import CurvePoint
+from turnpike_gym.baselines.trials import trial
 from turnpike_gym.envs.loading import load_model, preset_names
 from turnpike_gym.envs.simulator import Simulator
 
@@ -267,21 +268,32 @@ def test_a_shops_report_keeps_names_as_text_and_tensorboard_gets_the_curve(tmp_p
     )
 
 
-UNTRAINED = {"six-class", "serial", "warehouse"}
+LARGE = {"line", "plant", "workshop", "factory", "six-class", "serial", "warehouse"}
 
 
-@pytest.mark.parametrize(
-    "name", sorted({*preset_names()} - {"line", "plant", "workshop", "factory", *UNTRAINED})
-)
+@pytest.mark.parametrize("name", sorted({*preset_names()} - LARGE))
 def test_the_shipped_agents_are_near_the_optimum(name):
     result = evaluate("pretrained", name)
     assert result.exact and result.gap <= 0.001
 
 
+@pytest.mark.parametrize(("name", "least"), [("serial", 14.887742), ("warehouse", 43.238011)])
+def test_the_agents_shipped_for_large_stocks_are_near_the_bound(name, least):
+    assert evaluate("pretrained", name, periods=50_000).average_cost < 1.002 * least
+
+
+def test_the_agent_shipped_for_six_classes_beats_last_buffer_first():
+    policies = (
+        turnpike_gym.load_policy(x, "six-class") for x in ("pretrained", "last-buffer-first")
+    )
+    own, rule = (trial(policy, 1, 512, 8_000, 24_000)[0].mean() for policy in policies)
+    assert own < 0.98 * rule
+
+
 def test_the_shipped_agents_are_small():
     files = [path for path in turnpike_gym.agents.runs.PRETRAINED.rglob("*") if path.is_file()]
     assert (
-        len(files) == 2 * len({*preset_names(), "general"} - UNTRAINED)
+        len(files) == 2 * len({*preset_names(), "general"})
         and sum(path.stat().st_size for path in files) < 2e6
     )
 
