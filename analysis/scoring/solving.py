@@ -14,7 +14,7 @@ from ...solvers.proven import proven_bound
 from ...support import deadline
 from ...support.errors import InputError
 from ..facet.bound import lower_bound
-from ..facet.incumbent import Agents, best_known
+from ..facet.incumbent import Agents, best_known, no_agents
 from ..facet.ranges import RangeReference, cost_budget
 from ..facet.reference import Request
 from ..facet.sampled_bound import bound_reference
@@ -116,6 +116,7 @@ def _cost(reference: RangeReference, policy: Policy, end: float | None) -> Evalu
 def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
     end = time_limit and time.monotonic() + time_limit
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
+    agents = no_agents if bound.proof else agents  # the structure's own rule is all but optimal
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
     reference = bound_reference(model, bound, agents, hurried=end is not None)
     if end and time_limit:  # a cost needs its time, even if the bound took too much

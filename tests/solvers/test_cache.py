@@ -128,7 +128,7 @@ def test_prices_are_searched_again_only_after_an_edit(folder, monkeypatch):
 def test_an_edited_incumbent_is_chosen_again(folder, monkeypatch):
     duels, choose = [], partial(turnpike._best_untrained.__wrapped__, ShopBaselines)
 
-    def beats(challenger, holder, costs, hurried):
+    def beats(challenger, holder, costs, hurried, measured):
         duels.append(challenger)
         return len(duels) % 2 == 1
 

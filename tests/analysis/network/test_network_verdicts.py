@@ -68,7 +68,7 @@ def test_a_policy_that_neglects_a_queue_is_unstable():
     ("preset", "rules"),
     [
         ("criss-cross", ["priority", "max-pressure"]),
-        ("lost-sales", ["base-stock", "capped-base-stock"]),
+        ("lost-sales", ["base-stock", "capped-base-stock", "projected-inventory"]),
         ("tandem", ["base-stock", "capped-base-stock", "max-pressure"]),
         ("dual-sourcing", ["base-stock", "capped-base-stock", "dual-index", "capped-dual-index"]),
     ],
