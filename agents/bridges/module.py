@@ -1,6 +1,7 @@
 """A plain ``torch.nn.Module`` as a policy: it gets tensors, and returns the action."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class ModuleAgent:
         self._memory = unknown[0] if unknown and "state" not in names else None
 
     def _tensor(self, values: Any) -> torch.Tensor:
-        numbers = (*self.policy.parameters(), *self.policy.buffers(), torch.zeros(0))
+        numbers = itertools.chain(self.policy.parameters(), self.policy.buffers(), [torch.zeros(0)])
         like, tensor = next(x for x in numbers if x.is_floating_point()), torch.tensor(values)
         return tensor.to(like) if tensor.is_floating_point() else tensor.to(like.device)
 

@@ -15,6 +15,7 @@ from scipy import sparse
 from ...baselines.policy import Policy
 from ...envs.network.model import NetworkModel
 from ...support.jit import compiled, stage
+from ..rows import Rows, rows_of
 from .basis import Basis, few_positions, for_demand, terms_of
 from .objective import Tables, objective_of
 
@@ -24,27 +25,12 @@ _PASSES = 200
 _MOST_KEPT = 400_000  # decisions, by a `Memo`
 
 
-class Rows(NamedTuple):
-    """A sparse matrix with a row for each move."""
-
-    first: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
-
-
 class Moves(NamedTuple):
     """Steps from one choice of work to another: in one activity, two that meet, or a kit."""
 
     uses: Rows  # of the room that is left: below each limit, above 0, in stocks and in capacities
     along: Rows  # each table's variable
     cost: np.ndarray
-
-
-def _rows(matrix: Any) -> Rows:
-    matrix = sparse.csr_array(matrix)
-    matrix.eliminate_zeros()
-    first, column = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    return Rows(first=first, column=column, value=matrix.data)
 
 
 def _kits(model: NetworkModel) -> Iterator[list[int]]:
@@ -72,7 +58,7 @@ def _moves(model: NetworkModel) -> Moves:
     change = sparse.csr_array(sparse.vstack([0 * one[[0]], *steps]))
     uses = sparse.hstack([change, -change, change @ model.takes.T, change @ model.needs.T])
     own = objective_of(model)
-    return Moves(uses=_rows(uses), along=_rows(change @ own.steps), cost=change @ own.linear)
+    return Moves(uses=rows_of(uses), along=rows_of(change @ own.steps), cost=change @ own.linear)
 
 
 @stage

@@ -4,7 +4,7 @@ The environment would serve them in their listed order. Here, all requests are l
 price until they fit, so the largest request keeps the most. That projection has a gradient.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,22 +14,10 @@ from torch import Tensor
 from ...support.jit import compiled
 from ..differentiable.dynamics import Dynamics
 from ..differentiable.sharing import Sharing
+from ..rows import Rows, rows_of
 
 _HALVINGS = 20
 _BLUR = 1e-3  # of single precision
-
-
-class Rows(NamedTuple):
-    """A sparse matrix."""
-
-    first: np.ndarray
-    column: np.ndarray
-    amount: np.ndarray
-
-
-def _rows(matrix: Any) -> Rows:
-    matrix = sparse.csr_array(matrix)
-    return Rows(matrix.indptr, column=matrix.indices, amount=matrix.data)
 
 
 @compiled
@@ -49,13 +37,13 @@ def _find_prices(
             low = high = price = 0.0
             for k in users:
                 a = uses.column[k]
-                high = max(high, (wanted[b, a] - lowered[b, a]) / (unit[a] * uses.amount[k]))
+                high = max(high, (wanted[b, a] - lowered[b, a]) / (unit[a] * uses.value[k]))
             for _ in range(_HALVINGS):
                 used = 0.0
                 for k in users:
                     a = uses.column[k]
-                    asked = wanted[b, a] - lowered[b, a] - price * unit[a] * uses.amount[k]
-                    used += uses.amount[k] * min(max(asked, 0.0), limit[b, a])
+                    asked = wanted[b, a] - lowered[b, a] - price * unit[a] * uses.value[k]
+                    used += uses.value[k] * min(max(asked, 0.0), limit[b, a])
                 if used > supplies[b, row]:
                     low = price
                 else:
@@ -66,12 +54,12 @@ def _find_prices(
             slope = 0.0
             for k in range(uses.first[row], uses.first[row + 1] if high > 0 else 0):
                 a = uses.column[k]
-                lowered[b, a] += high * unit[a] * uses.amount[k]
+                lowered[b, a] += high * unit[a] * uses.value[k]
                 if last[a] >= 0:  # that one is no longer used up
                     rise[b, last[a]] = 0.0
                 last[a], moved[b, a] = row, 0.0
                 if 0 < wanted[b, a] - lowered[b, a] < limit[b, a]:
-                    moved[b, a], slope = unit[a], slope + unit[a] * uses.amount[k] ** 2
+                    moved[b, a], slope = unit[a], slope + unit[a] * uses.value[k] ** 2
             rise[b, row] = 1 / slope if slope else 0.0
     return lowered, moved, rise
 
@@ -85,10 +73,10 @@ def _round_up(
         for a in order[b]:
             fits, own = work[b, a] < most[b, a], range(needs.first[a], needs.first[a + 1])
             for k in own:
-                fits &= needs.amount[k] <= left[b, needs.column[k]] + _BLUR
+                fits &= needs.value[k] <= left[b, needs.column[k]] + _BLUR
             work[b, a] += fits
             for k in own:
-                left[b, needs.column[k]] -= fits * needs.amount[k]
+                left[b, needs.column[k]] -= fits * needs.value[k]
 
 
 class Rationing:
@@ -100,7 +88,7 @@ class Rationing:
         self._uses: Any = sparse.csr_array(sparse.diags_array(1.0 * contested) @ uses)
         self._alone = Sharing(uses - self._uses, np.arange(len(unit)), 0, place)
         self._used, self._back = place.times(self._uses.T), place.times(self._uses)
-        self._by_supply, self._by_work = _rows(self._uses), _rows(self._uses.T)
+        self._by_supply, self._by_work = rows_of(self._uses), rows_of(self._uses.T)
 
     def _room(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         position = observation[:, self._dynamics.model.position]

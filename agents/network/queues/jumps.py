@@ -21,7 +21,7 @@ def is_queueing(model: NetworkModel) -> bool:
     return bool(
         model.n_fields == model.n_stocks + model.n_machines
         and not (model.waits | model.loses).any()
-        and (stations["capacity"] * stations["uptime"] == 1).all()
+        and (stations["capacity"] == 1).all()
         and (stations["uptime"] == 1).all()
         and (model.most > 0).all()
         and all((x.sum(axis=0) == 1).all() for x in (model.takes, model.needs))
