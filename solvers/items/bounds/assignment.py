@@ -163,12 +163,13 @@ def price_machine(
     k = 0
     for member, i in enumerate(members):
         bids, overdue = np.full(periods, -np.inf), np.full(periods + 1, -np.inf)
+        last_due = -1
         while k < len(item) and item[k] == member:
             shift = (weight[i] + holding_cost[i]) * due_at[k]
             for t in range(first[k], due_at[k] + 1):
                 bids[t] = max(bids[t], value[k] - shift + holding_cost[i] * t)
             overdue[due_at[k] + 1] = max(overdue[due_at[k] + 1], value[k])
-            k += 1
+            k, last_due = k + 1, due_at[k]
         for t in range(periods):
             overdue[t + 1] = max(overdue[t + 1], overdue[t])
             prices[i, t] = max(bids[t], overdue[t] - weight[i] * t) - carried[i, t]
@@ -176,4 +177,6 @@ def price_machine(
         for t in range(periods - 1, -1, -1):
             if prices[i, t] == -np.inf:  # before the first unit, any price that is low enough
                 prices[i, t] = min(0.0, after - slope[i, t])
+            elif t > last_due:  # nobody bids, and a low price would pay for stock at the end
+                prices[i, t] = max(prices[i, t], min(0.0, after - slope[i, t] - holding_cost[i]))
             after = prices[i, t]

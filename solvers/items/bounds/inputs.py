@@ -49,6 +49,14 @@ def column(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32)[:, None]
 
 
+def calendar(cycle: int) -> np.ndarray:
+    """(features, cycle) Tell the periods of a cycle apart."""
+    bins, angle = min(cycle, _PHASE_BINS), 2 * np.pi * np.arange(cycle) / cycle
+    waves = [wave(k * angle) for k in (1, 2) for wave in (np.sin, np.cos)]
+    binned = np.eye(bins)[:, np.arange(cycle) * bins // cycle]
+    return np.vstack([binned, *waves]).astype(np.float32)
+
+
 @compiled
 def faded(innovations: np.ndarray, keep: float) -> np.ndarray:
     """Sum the innovations before each period, with fading weights."""
@@ -77,11 +85,7 @@ class ItemInputs(Inputs):
             for field in self.drawn
         }
         self._unit = column(np.maximum(model.mean_work, 1))
-        bins = min(model.cycle, _PHASE_BINS)
-        angle = 2 * np.pi * np.arange(model.cycle) / model.cycle
-        waves = [wave(k * angle) for k in (1, 2) for wave in (np.sin, np.cos)]
-        binned = np.eye(bins)[:, np.arange(model.cycle) * bins // model.cycle]
-        self._calendar = np.vstack([binned, *waves]).astype(np.float32)
+        self._calendar = calendar(model.cycle)
 
     def slope_unit(self, own: np.ndarray) -> np.ndarray:
         weight = self.model.weight[own]
@@ -95,7 +99,7 @@ class ItemInputs(Inputs):
     def _queues(self, path: Path, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the reference's open work and late work once the period's work is done."""
 
-    def _more_features(self, path: Path, own: np.ndarray) -> list[np.ndarray]:
+    def _more_features(self, path: Path, own: np.ndarray, stock: np.ndarray) -> list[np.ndarray]:
         """Return the model's own features of one machine's items."""
         return []
 
@@ -105,11 +109,11 @@ class ItemInputs(Inputs):
         failure = was_up * (is_up - column(machines["survive"]))
         repair = (1 - was_up) * (is_up - column(machines["repair"]))
         orders, (queue, late) = self._innovations(path), self._queues(path, reference)
-        calendar = np.take(self._calendar, np.arange(queue.shape[1]) % model.cycle, axis=1)
+        dates = np.take(self._calendar, np.arange(queue.shape[1]) % model.cycle, axis=1)
 
         def shared(machine: int, users: np.ndarray) -> np.ndarray:
             """Return one machine's pull on a resource: three features, then three innovations."""
-            waiting = queue[users].sum(axis=0)
+            waiting = np.maximum(queue[users], 0).sum(axis=0)
             wants = np.minimum(waiting, 1)
             features = waiting, late[users].sum(axis=0), wants * was_up[machine]
             breakdown = wants * (failure[machine] + repair[machine])
@@ -120,11 +124,12 @@ class ItemInputs(Inputs):
         totals = [sum(pull.values()) for pull in pulls]
         for j, own in self.members.items():
             ahead = queue[own].cumsum(axis=0)  # of each item: the work that is at least as heavy
-            features = [np.minimum(queue[own] / self._unit[own], 1.5), np.log1p(ahead) - 1]
+            features = [(queue[own] / self._unit[own]).clip(-1.5, 1.5)]
+            features += [np.copysign(np.log1p(np.abs(ahead)), ahead) - 1]
             features += [np.minimum(late[own], 1), ahead / max(model.cycle, 10), was_up[j]]
             ordered = (orders[field][own[random[own]]] for field, random in self._random.items())
             innovations = [failure[j], repair[j], *ordered]
-            features += self._more_features(path, own)
+            features += self._more_features(path, own, reference)
             for pull, total in zip(pulls, totals, strict=True):
                 if j in pull:
                     others = (total - pull[j]) / np.float32(len(pull) - 1)
@@ -134,7 +139,7 @@ class ItemInputs(Inputs):
             # A failure and a large order are independent, and cost more together than apart.
             own_state, others = drawn[0] + drawn[1], drawn[2:]
             recent = [faded(row, keep) for row in (own_state, others.sum(0)) for keep in _MEMORIES]
-            yield np.vstack([*features, *recent, calendar]), np.vstack([drawn, own_state * others])
+            yield np.vstack([*features, *recent, dates]), np.vstack([drawn, own_state * others])
 
 
 class MachineInputs(ItemInputs):
@@ -176,6 +181,8 @@ class ShopInputs(ItemInputs):
         ordered = path.states[self.model.order_work, :-1] - path.events.due
         return ordered - reference, np.maximum(-reference, 0)
 
-    def _more_features(self, path: Path, own: np.ndarray) -> list[np.ndarray]:
+    def _more_features(self, path: Path, own: np.ndarray, stock: np.ndarray) -> list[np.ndarray]:
+        early = own[(self.model.holding_cost[own] > 0) | (self.model.build_ahead[own] > 0)]
         dated = own[self._random["due"][own] | self._random["release"][own]]
-        return [np.minimum(path.states[self.model.due_in, :-1][dated], 7) / 4]
+        due_in = np.minimum(path.states[self.model.due_in, :-1][dated], 7) / 4
+        return [due_in, (stock[early] / self._unit[early]).clip(0, 1.5)]

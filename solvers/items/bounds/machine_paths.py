@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ....envs.interfaces import OfModel
+from ....envs.items.model import ItemModel
 from ....support.jit import compiled
 from ..window import Window, WindowProgram
 from .paths import Events, Path, PerfectInformation, Relaxed
@@ -19,6 +21,27 @@ def _keep_stock(levels: np.ndarray, limit: np.ndarray, due: np.ndarray) -> np.nd
     return position
 
 
+class _KeepStock(OfModel):
+    """A base-stock rule, which has nothing to learn."""
+
+    model: ItemModel
+
+    def positions(self, path: Path) -> np.ndarray:
+        model, (limit, _, due) = self.model, path.events
+        cost = model.tables.activities["cost"]  # a dear source waits for a deeper backlog
+        periods = STOCK_PERIODS - (cost - cost.min()) / max(model.weight[0], 1e-9)
+        return _keep_stock(np.rint(periods * model.mean_work[0]), limit, due[0])
+
+    def arrays(self) -> list[np.ndarray]:
+        return []
+
+    def rule(self) -> "_KeepStock":
+        return self
+
+    def learn(self, path: Path, position: np.ndarray, pace: float) -> None:
+        pass
+
+
 class MachinePerfectInformation(PerfectInformation):
     precision = np.float64  # demand is read off positions
 
@@ -27,11 +50,11 @@ class MachinePerfectInformation(PerfectInformation):
         beyond_reach = 2 * (self.highest_start(due.size) + due.size * self.model.most)
         return Events(limit=limit, ceiling=np.full(due.shape, beyond_reach), due=due)
 
-    def reference(self, path: Path) -> np.ndarray:
-        model, (limit, _, due) = self.model, path.events
-        cost = model.tables.activities["cost"]  # a dear source waits for a deeper backlog
-        periods = STOCK_PERIODS - (cost - cost.min()) / max(model.weight[0], 1e-9)
-        return _keep_stock(np.rint(periods * model.mean_work[0]), limit, due[0])
+    def pupil(self, rng: np.random.Generator) -> _KeepStock:
+        return _KeepStock(self.model)
+
+    def rule(self, arrays: list[np.ndarray]) -> _KeepStock:
+        return _KeepStock(self.model)
 
     def solve(self, events: Events, slope: np.ndarray, rounds: int) -> Relaxed:
         window, periods = Window._make(field.T.astype(float) for field in events), slope.size

@@ -4,7 +4,7 @@ Arrays of a path have the period as their last axis, so that compiled loops run 
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +35,27 @@ class Relaxed(NamedTuple):
     multipliers: np.ndarray  # (resources, periods) Lagrange multipliers: their shadow prices
 
 
+class Rule(Protocol):
+    """A policy whose path is the *reference*: the summary of the past that a penalty reads.
+
+    It never looks ahead. A poor rule loosens the bound, and no rule can make it wrong.
+    """
+
+    def positions(self, path: Path) -> np.ndarray:
+        """(items, periods) The position after each period."""
+        ...
+
+    def arrays(self) -> list[np.ndarray]: ...
+
+
+class Pupil(Protocol):
+    """A rule that may learn from the plans of perfect information."""
+
+    def rule(self) -> Rule: ...
+
+    def learn(self, path: Path, position: np.ndarray, pace: float) -> None: ...
+
+
 class PerfectInformation(OfModel, ABC):
     """A model's windows of known events: how to read them, and how to plan them."""
 
@@ -46,12 +67,12 @@ class PerfectInformation(OfModel, ABC):
         """Complete the events of a run, given the `limit` that its machines set."""
 
     @abstractmethod
-    def reference(self, path: Path) -> np.ndarray:
-        """(items, periods) The position after each period, under a rule that never looks ahead.
+    def pupil(self, rng: np.random.Generator) -> Pupil:
+        """Return the reference rule as it is before any training."""
 
-        It is the summary of the past that penalties read. A poor rule loosens the bound, and no
-        rule can make it wrong.
-        """
+    @abstractmethod
+    def rule(self, arrays: list[np.ndarray]) -> Rule:
+        """Return the reference rule that gave these `arrays`."""
 
     @abstractmethod
     def solve(self, events: Events, slope: np.ndarray, rounds: int) -> Relaxed:

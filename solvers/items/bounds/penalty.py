@@ -1,7 +1,7 @@
 """The martingale penalty that charges a plan for knowing the future, and its training.
 
 In each period a plan ``x`` pays ``slope · (x - reference)`` and is paid ``control``, where
-``reference`` holds the positions of a fixed rule. Both terms are linear in innovations that are
+``reference`` holds the positions of a rule. Both terms are linear in innovations that are
 drawn after ``x`` is chosen, so a policy pays nothing on average. The slope is trained to raise the
 bound (pathwise optimisation). The control is a control variate: no plan can change it, and it is
 trained to cut the variance.
@@ -13,6 +13,7 @@ Brown, Smith and Sun (2010); Desai, Farias and Moallemi (2012).
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +22,18 @@ from scipy.ndimage import uniform_filter1d
 from ....envs.simulator import Stretch
 from ....support.threads import in_order, side_by_side
 from ...interfaces import Penalty, Priced
-from ...relaxation.optimizer import Weights
+from ...relaxation.optimizer import Soap, Weights
 from ...relaxation.price_cache import PriceCache
+from .duality import perfect_information
 from .inputs import Inputs
-from .perceptron import Adam, forward, new_weights
+from .paths import Rule
+from .perceptron import forward, new_weights
 from .relaxation import ItemWindows
 
-_WIDTH, _SLOPE_RATE, _CONTROL_RATE = 32, 0.025, 0.015
+_WIDTH, _SLOPE_RATE, _CONTROL_RATE = 32, 0.03, 0.015
 _MEMORY_CYCLES, _MEMORY_PERIODS = 32, 100  # how long an innovation is taken to move the cost
 _LARGEST = 1e15  # of a cost that is learned from, so that single precision holds its square
+_SAME_RULE = 16  # paths
 _COLUMNS = 2048  # periods at a time, so that a network's layers stay in the cache
 
 
@@ -51,12 +55,13 @@ class ItemPenalty(Penalty):
     """Two neural networks for each machine. With none, the bound is that of perfect information."""
 
     relaxation: ItemWindows
+    rule: Rule
     slopes: list[Weights]
     controls: list[Weights]
 
     def charges(self, path: Any) -> Charges:
         """Apply the networks to a path."""
-        inputs, reference = self.relaxation.inputs, self.relaxation.reference(path)
+        inputs, reference = self.relaxation.inputs, self.rule.positions(path)
         slope, control = np.zeros_like(reference), np.zeros(reference.shape[1])
         machines = inputs.members.values(), inputs.by_machine(path, reference)
         networks = self.slopes, self.controls
@@ -69,7 +74,8 @@ class ItemPenalty(Penalty):
         return self.charges(path).slope
 
     def arrays(self) -> list[np.ndarray]:
-        return [matrix for network in (*self.slopes, *self.controls) for matrix in network]
+        networks = *self.slopes, *self.controls, self.rule.arrays()
+        return [matrix for network in networks for matrix in network]
 
     def losses(self, run: Stretch, kept: PriceCache) -> Iterator[Priced]:
         return self.relaxation.losses(run, self.slope, kept)
@@ -96,8 +102,8 @@ class _MachineTrainer:
     ) -> None:
         self.model, self.own, (features, innovations) = inputs.model, own, rows
         self._slope_unit = inputs.slope_unit(own).astype(np.float32)[:, None]
-        self.slopes = Adam(new_weights(features, innovations, len(own), _WIDTH, rng))
-        self.controls = Adam(new_weights(features, innovations, 1, _WIDTH // 2, rng))
+        self.slopes = Soap(new_weights(features, innovations, len(own), _WIDTH, rng))
+        self.controls = Soap(new_weights(features, innovations, 1, _WIDTH // 2, rng))
         self._mean_cost = self._control_unit = 0.0
         self._paths = 0
 
@@ -143,10 +149,18 @@ class Trainer:
         self._relaxation, self._inputs = relaxation, relaxation.inputs
         self._rng = np.random.default_rng(seed)
         self._machines: list[_MachineTrainer] = []
+        self._pupil = perfect_information(relaxation.model).pupil(self._rng)
 
-    def lesson(self, path: Any) -> Lesson:
-        reference = self._relaxation.reference(path)
-        return Lesson(path, reference, list(self._inputs.by_machine(path, reference)))
+    def lessons(self, paths: Iterator[Any]) -> Iterator[Lesson]:
+        """The rule is renewed after a fixed number of paths, however many threads there are."""
+
+        def lesson(path: Any) -> Lesson:
+            reference = rule.positions(path)
+            return Lesson(path, reference, list(self._inputs.by_machine(path, reference)))
+
+        for first in paths:
+            rule = self._pupil.rule()
+            yield from in_order(lesson, chain([first], islice(paths, _SAME_RULE - 1)))
 
     def step(self, lesson: Lesson, pace: float, rounds: int) -> None:
         """Learn from a path, with `rounds` of multipliers, at `pace` times the learning rate."""
@@ -172,10 +186,10 @@ class Trainer:
             machine.learn(departure, charged.clip(-_LARGEST, _LARGEST), pace)
 
         side_by_side(learn, self._machines)
+        self._pupil.learn(path, position, pace)
 
     def penalty(self) -> ItemPenalty:
         """Return the penalty as trained so far."""
         pairs = [machine.weights() for machine in self._machines]
-        return ItemPenalty(
-            self._relaxation, [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-        )
+        slopes, controls = map(list, zip(*pairs, strict=True))
+        return ItemPenalty(self._relaxation, self._pupil.rule(), slopes, controls)

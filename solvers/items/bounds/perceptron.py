@@ -1,16 +1,8 @@
-"""A small neural network whose output has mean zero, whatever its weights, and Adam to train it.
+"""A small neural network whose output has mean zero, whatever its weights.
 
 With features ``f`` known before the innovations ``e``, it returns
 ``read @ (hidden(f) * (mix @ e))``. That is linear in ``e``, which has mean zero given the past.
 Columns are periods.
-
-Adam is written in NumPy, because loading torch and its optimiser would add about 3 seconds and 250
-MB to every bound. On networks this small a step is also 1.6 to 2.7 times as fast as one of
-``torch.optim.Adam``.
-
-References
-----------
-Kingma and Ba (2015).
 """
 
 from collections.abc import Callable
@@ -20,7 +12,6 @@ import numpy as np
 from ...relaxation.optimizer import Weights
 
 MATRICES = 4  # two hidden layers, `mix` and `read`
-_DECAYS = 0.9, 0.99
 
 
 def new_weights(
@@ -59,24 +50,3 @@ def forward(
         return [by @ given.T for by, given in (*pairs, (by_output, product))]
 
     return read @ product, backward
-
-
-class Adam:
-    """Gradient ascent on a network's weights, in place."""
-
-    def __init__(self, weights: Weights) -> None:
-        self.weights, self._steps = weights, 0
-        self._means = [np.zeros_like(matrix) for matrix in weights]
-        self._squares = [np.zeros_like(matrix) for matrix in weights]
-
-    def ascend(self, gradients: Weights, rate: float) -> None:
-        """Take one step, unless a gradient is too large to be squared in single precision."""
-        if not all(np.abs(gradient).max() < 1e18 for gradient in gradients):
-            return
-        self._steps += 1
-        rate *= (1 - _DECAYS[1] ** self._steps) ** 0.5 / (1 - _DECAYS[0] ** self._steps)
-        layers = zip(self.weights, gradients, self._means, self._squares, strict=True)
-        for matrix, gradient, mean, square in layers:
-            mean += (1 - _DECAYS[0]) * (gradient - mean)
-            square += (1 - _DECAYS[1]) * (gradient * gradient - square)
-            matrix += rate * mean / (np.sqrt(square) + 1e-12)

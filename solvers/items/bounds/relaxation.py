@@ -56,7 +56,7 @@ def _episode_loss(
 
 
 class ItemWindows:
-    """A *path* holds the events of one window. The reference is a compiled rule."""
+    """A *path* holds the events of one window."""
 
     def __init__(self, model: ItemModel) -> None:
         self.model = model
@@ -73,17 +73,13 @@ class ItemWindows:
     def paths(self, seeds: np.ndarray, periods: int) -> Iterator[Path]:
         return sample_paths(self.model, seeds, periods)
 
-    def reference(self, path: Path) -> np.ndarray:
-        """(items, periods) The positions that a penalty is charged on, under a rule."""
-        return perfect_information(self.model).reference(path)
-
     def value(self, path: Path, slope: np.ndarray, rounds: int) -> float:
-        """Return a cost that no plan beats if those positions cost `slope` more a unit."""
+        """Return a cost that no plan beats if positions cost `slope` more a unit."""
         solved = relax(self.model, path.events, slope, rounds)
         return certified_value(self.model, path.events, slope, solved)
 
     def plan(self, path: Path, slope: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return those positions under a good plan, and its cost without `slope` by item."""
+        """Return the positions under a good plan, and its cost without `slope` by item."""
         model = self.model
         position = relax(model, path.events, slope, rounds).position
         cost = model.position_cost(position.T).T

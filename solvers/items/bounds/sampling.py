@@ -11,6 +11,7 @@ from ....envs.simulator import stream_seeds
 from ....support.progress import task
 from ....support.threads import in_order, own_threads
 from ...interfaces import Relaxation, Sampled
+from .duality import perfect_information
 from .penalty import ItemPenalty, Trainer
 from .perceptron import MATRICES
 from .relaxation import ROUNDS, ItemWindows
@@ -56,7 +57,7 @@ def _affordable(own: ItemWindows, seed: int, effort: float, deadline: float) -> 
     trainer, took = Trainer(own, seed), []
     for path in own.paths(stream_seeds("bound", seed, 4), trial):
         began = perf_counter()
-        trainer.step(trainer.lesson(path), 0.0, 1)
+        trainer.step(next(trainer.lessons(iter([path]))), 0.0, 1)
         took.append(perf_counter() - began)
     per_period = float(np.median(took[1:])) / trial  # the first step compiles
     plan = _plan(own, effort)
@@ -73,8 +74,7 @@ def _train(
     """Return the penalty, and whether the deadline left its training alone."""
     trainer, began, hurried = Trainer(own, seed), perf_counter(), False
     with task("Training the bound's penalty", len(seeds)) as update, own_threads():
-        lessons = in_order(trainer.lesson, own.paths(seeds, periods))
-        for step, lesson in enumerate(lessons):
+        for step, lesson in enumerate(trainer.lessons(own.paths(seeds, periods))):
             done, spent = step / len(seeds), (perf_counter() - began) / max(deadline - began, 1e-9)
             if spent > max(done, 0.5):  # the rate must have come down by the deadline
                 done, hurried = spent, True
@@ -132,6 +132,8 @@ class ItemRelaxation(Relaxation):
         return _sample(ItemWindows(self.model), seed, effort, deadline)
 
     def restore(self, arrays: list[np.ndarray]) -> ItemPenalty:
-        networks = [arrays[k : k + MATRICES] for k in range(0, len(arrays), MATRICES)]
-        half = len(networks) // 2
-        return ItemPenalty(ItemWindows(self.model), networks[:half], networks[half:])
+        own = ItemWindows(self.model)
+        half = len(own.inputs.members)
+        networks = [arrays[MATRICES * k : MATRICES * (k + 1)] for k in range(2 * half)]
+        rule = perfect_information(self.model).rule(arrays[2 * half * MATRICES :])
+        return ItemPenalty(own, rule, networks[:half], networks[half:])

@@ -1,66 +1,24 @@
 """A shop under perfect information, by Lagrangian relaxation of the resources that it shares.
 
 Once Lagrange multipliers price those resources, each machine's plan is an `assignment`. The
-reference path, on which the penalty is centred, follows the apparent tardiness cost (ATC) rule.
+reference path, on which the penalty is centred, follows a rule that learns by `imitation`.
 
 References
 ----------
-Fisher (1981); Vepsalainen and Morton (1987).
+Fisher (1981).
 """
 
 import numpy as np
 
 from ....envs.shop.model import ShopModel
-from ....support.jit import compiled
 from ....support.threads import side_by_side
 from .assignment import Units, list_units, plan_machine, price_machine
+from .dispatcher import Dispatcher, Layers, Layout, most_ahead
+from .imitation import Imitation
 from .multipliers import MultiplierSearch
-from .paths import Events, Path, PerfectInformation, Relaxed, heaviest_first, item_multipliers
+from .paths import Events, PerfectInformation, Relaxed, heaviest_first, item_multipliers
 
 Array = np.ndarray
-_CYCLES_AHEAD = 4  # of work, the most that the assignment builds ahead
-
-
-@compiled
-def _serve_by_priority(
-    urgency: Array, due: Array, ordered: Array, weight: Array, typical: Array, shop: tuple
-) -> Array:
-    """Run apparent tardiness cost. `urgency` is the due-in time, or NaN where work is barred."""
-    machine_of, needs, capacity = shop
-    n, periods = due.shape
-    position, now = np.empty((n, periods), np.float32), np.zeros(n)
-    priority, free = np.empty(n), capacity.copy()
-    chosen, busy = np.empty((2, machine_of.max() + 1), np.int64)
-    for t in range(periods):
-        for i in range(n):
-            left = ordered[i, t] - now[i]
-            slack = max(urgency[i, t] + 1 - left, 0.0) if now[i] >= 0 else 0.0
-            barred = left <= 0 or np.isnan(urgency[i, t])
-            priority[i] = -np.inf if barred else weight[i] - slack / typical[i]
-        free[:], busy[:], refused = capacity, 0, True
-        while refused:
-            chosen[:], refused = -1, False
-            for i in range(n):
-                j = machine_of[i]
-                if not busy[j] and priority[i] > (
-                    priority[chosen[j]] if chosen[j] >= 0 else -np.inf
-                ):
-                    chosen[j] = i
-            # The machines take shared resources in the order of their priorities.
-            for i in chosen[np.argsort(-priority[chosen])] if len(free) else chosen:
-                if i < 0:
-                    continue
-                priority[i], fits = -np.inf, True
-                for r in range(len(free)):
-                    fits &= free[r] >= needs[r, i]
-                refused |= not fits
-                if fits:
-                    now[i], busy[machine_of[i]] = now[i] + 1, 1
-                    for r in range(len(free)):
-                        free[r] -= needs[r, i]
-        for i in range(n):
-            position[i, t] = now[i] = now[i] - due[i, t]
-    return position
 
 
 class ShopPerfectInformation(PerfectInformation):
@@ -73,18 +31,11 @@ class ShopPerfectInformation(PerfectInformation):
         limit[model.strict_release] *= states[model.released, :-1][model.strict_release]
         return Events(limit=limit, ceiling=ceiling, due=due)
 
-    def reference(self, path: Path) -> Array:
-        model, (limit, _, due) = self.model, path.events
-        states, machine_of = path.states[:, :-1], np.ascontiguousarray(model.machine_of)
-        typical = np.array([model.mean_work[model.members[j]].mean() for j in machine_of])
-        return _serve_by_priority(
-            np.where(limit > 0, states[model.due_in], np.nan),
-            due,
-            np.ascontiguousarray(states[model.order_work]),
-            np.log(np.maximum(model.weight, 1e-300)),
-            np.maximum(typical, 1),
-            (machine_of, model.needs, model.capacity),
-        )
+    def pupil(self, rng: np.random.Generator) -> Imitation:
+        return Imitation(self.model, rng)
+
+    def rule(self, arrays: list[Array]) -> Dispatcher:
+        return Dispatcher(Layout.of(self.model), Layers(*arrays))
 
     def solve(self, events: Events, slope: Array, rounds: int) -> Relaxed:
         """Search for multipliers, and keep the best round."""
@@ -128,8 +79,7 @@ class ShopPerfectInformation(PerfectInformation):
         return self.model.build_ahead
 
     def unreached_stock(self) -> Array:
-        reach = np.ceil(_CYCLES_AHEAD * (self.model.mean_work + 1))  # keeps the search short
-        return np.maximum(self.model.build_ahead - reach, 0)
+        return self.model.build_ahead - most_ahead(self.model)
 
     def size(self) -> float:
         return self.model.cycle * self.model.n_items
