@@ -18,7 +18,7 @@ from ....support.jit import compiled, fast, scanning_stage
 from .paths import Path, heaviest_first
 
 Array = np.ndarray
-FEATURES = 6  # of an item
+FEATURES = 7  # of an item
 BARRED = -1e30  # the score of an item that cannot be worked on
 _CYCLES_AHEAD = 4  # of work, the most that is built ahead
 _DEEP = 8  # orders of backlog, past which the longest queue outgrows all other scores
@@ -65,6 +65,7 @@ class Layers(NamedTuple):
     calendar: Array  # (machines, cycle, width) what the period adds to the first layer
     second: Array  # (machines, width, width)
     read: Array  # (places, width)
+    bias: Array  # (places,)
 
 
 @scanning_stage
@@ -92,6 +93,21 @@ def _describe(shop: Layout, j: int, state: Array, now: Array, seen: Array, score
 
 
 @scanning_stage
+def _add_contention(shop: Layout, seen: Array, score: Array) -> None:
+    """Tell each item that can be worked on how much urgent work vies for its resources."""
+    for k in range(len(score)):
+        seen[FEATURES * k + 6] = 0
+    for r in range(len(shop.capacity)):
+        pull = np.float32(0)
+        for k in range(len(score)):
+            row = FEATURES * k
+            pull += shop.needs[k, r] * seen[row] * seen[row + 4] * (score[k] > BARRED)
+        pull = 3 * pull / (pull + 2 * shop.capacity[r] + 1)
+        for k in range(len(score)):
+            seen[FEATURES * k + 6] += shop.needs[k, r] * pull * (score[k] > BARRED)
+
+
+@scanning_stage
 def _correct(
     layers: Layers, places: tuple, j: int, phase: int, seen: Array, score: Array, hidden: Array
 ) -> None:
@@ -112,7 +128,7 @@ def _correct(
     for w in range(width):
         hidden[0, w] = max(hidden[0, w], np.float32(0)) + max(hidden[1, w], np.float32(0))
     for k in range(places[0], places[1]):
-        total = np.float32(0)
+        total = layers.bias[k]
         for w in range(width if score[k] > BARRED else 0):
             total += hidden[0, w] * layers.read[k, w]
         score[k] += total
@@ -163,12 +179,16 @@ def _dispatch(shop: Layout, layers: Layers, states: Array, along: bool) -> Array
     chosen, free = np.empty(len(shop.first) - 1, np.int64), shop.capacity.copy()
     for t in range(len(states)):
         state = states[t]
+        phase = min(max(int(state[-1]), 0), layers.calendar.shape[1] - 1)  # a user's may be any
         for k in range(0 if along else places):
             now[k] = state[shop.item[k]]
         for j in range(len(chosen)):
-            if _describe(shop, j, state, now, seen, score):
+            chosen[j] = _describe(shop, j, state, now, seen, score)
+        _add_contention(shop, seen, score)
+        for j in range(len(chosen)):
+            if chosen[j]:
                 own = shop.first[j], shop.first[j + 1]
-                _correct(layers, own, j, int(state[-1]), seen, score, hidden)
+                _correct(layers, own, j, phase, seen, score, hidden)
         for k in range(places):  # work that adds no holding cost always beats idling
             if BARRED < score[k] < 1e-3 and (now[k] <= -1 or shop.numbers[k, 4] > 0):
                 score[k] = 1e-3 / (1 + 1e-3 - score[k])
@@ -193,6 +213,7 @@ def describe(shop: Layout, states: Array, positions: Array) -> tuple[Array, Arra
     for t in range(len(states)):
         for j in range(len(shop.first) - 1):
             _describe(shop, j, states[t], positions[t], seen[t], scores[t])
+        _add_contention(shop, seen[t], scores[t])
     return seen, scores
 
 

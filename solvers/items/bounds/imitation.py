@@ -4,71 +4,33 @@ Such a plan alone is a poor teacher, since it holds no safety stock. But the bet
 less a plan gains from knowing the future, and the more it acts as the optimal policy does. The rule
 in turn is the path on which the penalty is centred, so each improves the other.
 
-The loss is the cross-entropy of each machine's choice. Shared resources lower the scores of their
-users until the expected use fits, so the scores of different machines can be compared.
+The loss is the cross-entropy of each machine's choice. The Lagrange multipliers that the plan paid
+are taken off the scores, which puts the scores of all machines on one scale. A plan foresees when
+a shared resource will be short, and so is less keen than a policy should be to use it while it is
+free. The users of scarce resources therefore get a bonus, which is chosen by simulation.
 
 References
 ----------
-Pomerleau (1989), on imitation; Blondel, Martins and Niculae (2020), on such losses.
+Pomerleau (1989).
 """
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
 from ....envs.shop.model import ShopModel
-from ....support.jit import fast
 from ....support.threads import side_by_side
-from ...relaxation.optimizer import Soap, Weights
+from ...relaxation.optimizer import Soap
 from .dispatcher import BARRED, FEATURES, Dispatcher, Layers, Layout, describe
 from .inputs import calendar
-from .paths import Path
+from .paths import Path, Relaxed
 from .perceptron import forward, new_weights
 
 Array = np.ndarray
-_WIDTH, _RATE = 32, 0.01
-_NEWTON_STEPS = 4  # on the resources' multipliers
-
-
-@fast
-def _gradient(shop: Layout, scores: Array, work: Array) -> Array:
-    """(periods, places) The plan's work, less the softmax of the scores under the capacities."""
-    places, resources = shop.needs.shape
-    found, odds, share = work.copy(), np.empty(places), np.empty(places)
-    multiplier = np.empty(resources)
-    for t in range(len(scores)):
-        for k in range(places):
-            odds[k] = np.exp(min(max(scores[t, k], -30), 30)) if scores[t, k] > BARRED else 0
-            found[t, k] *= odds[k] > 0
-        multiplier[:] = 0
-        for _ in range(_NEWTON_STEPS + 1):
-            for j in range(len(shop.first) - 1):
-                total = 1.0
-                for k in range(shop.first[j], shop.first[j + 1]):
-                    total += odds[k]
-                for k in range(shop.first[j], shop.first[j + 1]):
-                    share[k] = odds[k] / total
-            moved = False
-            for r in range(resources):
-                used = planned = spread = 0.0
-                for j in range(len(shop.first) - 1):
-                    own = 0.0
-                    for k in range(shop.first[j], shop.first[j + 1]):
-                        own += share[k] * shop.needs[k, r]
-                        planned += work[t, k] * shop.needs[k, r]
-                    used, spread = used + own, spread + own * (1 - own)
-                excess = used - max(shop.capacity[r], planned)  # the plan's multipliers are inexact
-                step = max(min(max(excess / (spread + 0.02), -3.0), 3.0), -multiplier[r])
-                if abs(step) > 0.02:
-                    multiplier[r], moved, factor = multiplier[r] + step, True, np.exp(-step)
-                    for k in range(places):
-                        odds[k] *= factor if shop.needs[k, r] > 0 else 1.0
-            if not moved:
-                break
-        for k in range(places):
-            found[t, k] -= share[k]
-    return found
+_WIDTH, _RATE = 32, 0.03
+_SCORE_UNIT = 0.3  # of the mean weight: the multiplier that lowers a score by 1
+_BONUSES = 0.0, 0.8, 1.6, 2.4
+_TRY_EVERY, _FADING = 16, 0.93  # steps between trials of the bonuses; what is kept of earlier ones
 
 
 class Imitation:
@@ -81,37 +43,45 @@ class Imitation:
             Soap(new_weights(FEATURES * count + len(self._calendar), 1, count, _WIDTH, rng))
             for count in np.diff(self._shop.first)
         ]
+        self._steps, self._costs = 0, np.zeros(len(_BONUSES))
 
-    def rule(self) -> Dispatcher:
-        """Return the rule as fitted so far."""
+    def _with_bonus(self, bonus: float) -> Dispatcher:
         dates, layers = len(self._calendar), []
         for first, second, mix, read in (machine.weights for machine in self._machines):
             by_period = (first[:, -dates:] @ self._calendar).T
             layers.append((first[:, :-dates].T, by_period[None], second.T[None], read * mix.T))
-        joined = (np.ascontiguousarray(np.concatenate(each)) for each in zip(*layers, strict=True))
-        return Dispatcher(self._shop, Layers(*joined))
+        joined = [np.ascontiguousarray(np.concatenate(each)) for each in zip(*layers, strict=True)]
+        bias = np.float32(bonus) * self._shop.needs.any(axis=1)
+        return Dispatcher(self._shop, Layers._make([*joined, bias]))
 
-    def learn(self, path: Path, position: Array, pace: float) -> None:
-        """Take a step towards a plan, given its `position` after each period."""
-        shop, cycle, periods = self._shop, self._model.cycle, position.shape[1]
-        periods -= min(2 * cycle, periods // 2)  # at its end, a plan lets things go
-        after = np.ascontiguousarray(position[shop.item, :periods].T, np.float32)
-        before = np.vstack([np.zeros_like(after[:1]), after[:-1]])
-        work = after - before + path.events.due[shop.item, :periods].T
+    def rule(self) -> Dispatcher:
+        """Return the rule as fitted so far."""
+        return self._with_bonus(_BONUSES[self._costs.argmin()])
+
+    def learn(self, path: Path, plan: Relaxed, pace: float) -> None:
+        model, shop, periods = self._model, self._shop, plan.work.shape[1]
+        periods -= min(2 * model.cycle, periods // 2)  # at its end, a plan lets things go
+        given = plan.work, plan.paid, path.events.due
+        work, paid, due = (x[shop.item, :periods] for x in given)
+        before = np.ascontiguousarray(((work - due).cumsum(axis=1) - work + due).T)
         seen, scores = describe(shop, np.ascontiguousarray(path.states[:, :periods].T), before)
-        dates, ones = self._calendar[:, np.arange(periods) % cycle], np.ones((1, periods), "f4")
-
-        def score(j: int) -> Callable[[Array], Weights]:
-            own = self._places[j]
-            features = np.vstack([seen[:, FEATURES * own.start : FEATURES * own.stop].T, dates])
-            output, backward = forward(self._machines[j].weights, features, ones)
-            scores[:, own] += output.T
-            return backward
-
-        backwards = side_by_side(score, range(len(self._machines)))
-        gradient = _gradient(shop, scores, work).T
+        dates = np.take(self._calendar, np.arange(periods) % model.cycle, axis=1)
+        unit = np.float32(_SCORE_UNIT * model.weight.mean() or 1)
 
         def step(j: int) -> None:
-            self._machines[j].ascend(backwards[j](gradient[self._places[j]]), pace * _RATE)
+            own, machine = self._places[j], self._machines[j]
+            able = np.flatnonzero(scores[:, own].max(axis=1) > BARRED)
+            inputs = seen[able, FEATURES * own.start : FEATURES * own.stop].T, dates[:, able]
+            ones = np.ones((1, len(able)), np.float32)
+            score, backward = forward(machine.weights, np.vstack(inputs), ones)
+            score += scores[able, own].T - paid[own, able] / unit
+            top = score.max(axis=0, initial=0)  # idling scores 0
+            odds = np.exp((score - top).clip(-30)) * (score > BARRED / 2)
+            shares = odds / (odds.sum(axis=0) + np.exp(-top.clip(max=30)))
+            machine.ascend(backward(work[own, able] * (odds > 0) - shares), pace * _RATE)
 
         side_by_side(step, range(len(self._machines)))
+        self._steps += 1
+        if len(shop.capacity) and self._steps % _TRY_EVERY == 0:
+            runs = side_by_side(lambda x: self._with_bonus(x).positions(path), _BONUSES)
+            self._costs = _FADING * self._costs + [model.position_cost(x.T).sum() for x in runs]

@@ -38,7 +38,7 @@ class _KeepStock(OfModel):
     def rule(self) -> "_KeepStock":
         return self
 
-    def learn(self, path: Path, position: np.ndarray, pace: float) -> None:
+    def learn(self, path: Path, plan: Relaxed, pace: float) -> None:
         pass
 
 
@@ -61,7 +61,8 @@ class MachinePerfectInformation(PerfectInformation):
         plan = WindowProgram.path(self.model, periods).solve(window, slope=slope.T.astype(float))
         assert plan is not None  # doing nothing is a plan
         unshared = np.zeros((0, periods))  # there are no resources to price
-        return Relaxed(position=plan.position.T, prices=plan.prices.T.copy(), multipliers=unshared)
+        work = np.diff(plan.position.T, prepend=0) + events.due
+        return Relaxed(plan.position.T, plan.prices.T.copy(), unshared, work, paid=0 * work)
 
     def work_value(self, events: Events, solved: Relaxed) -> float:
         margin = solved.prices - self.model.tables.activities["cost"][:, None]

@@ -33,6 +33,9 @@ class Relaxed(NamedTuple):
     position: np.ndarray  # (items, periods) after the period; averaged over rounds of multipliers
     prices: np.ndarray  # (items, periods) of a unit made in the period
     multipliers: np.ndarray  # (resources, periods) Lagrange multipliers: their shadow prices
+    # (items, periods) The plan of the last round, and the multipliers that a unit paid in it.
+    work: np.ndarray
+    paid: np.ndarray
 
 
 class Rule(Protocol):
@@ -53,7 +56,7 @@ class Pupil(Protocol):
 
     def rule(self) -> Rule: ...
 
-    def learn(self, path: Path, position: np.ndarray, pace: float) -> None: ...
+    def learn(self, path: Path, plan: Relaxed, pace: float) -> None: ...
 
 
 class PerfectInformation(OfModel, ABC):

@@ -177,16 +177,16 @@ class Trainer:
             slope[machine.own] = machine.slope(*given[index])
 
         side_by_side(charge, range(len(given)))
-        position, cost = self._relaxation.plan(path, slope, rounds)
+        plan, cost = self._relaxation.plan(path, slope, rounds)
 
         def learn(machine: _MachineTrainer) -> None:
             own = machine.own
-            departure = (position[own] - reference[own]).astype(np.float32)
+            departure = (plan.position[own] - reference[own]).astype(np.float32)
             charged = (cost[own] + slope[own] * departure).sum(axis=0, dtype=np.float32)
             machine.learn(departure, charged.clip(-_LARGEST, _LARGEST), pace)
 
         side_by_side(learn, self._machines)
-        self._pupil.learn(path, position, pace)
+        self._pupil.learn(path, plan, pace)
 
     def penalty(self) -> ItemPenalty:
         """Return the penalty as trained so far."""

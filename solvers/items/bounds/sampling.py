@@ -1,6 +1,7 @@
 """The information relaxation of the machine and the shop: training, and then measuring."""
 
 import math
+from functools import lru_cache
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from ....envs.items.model import ItemModel
 from ....envs.simulator import stream_seeds
 from ....support.progress import task
 from ....support.threads import in_order, own_threads
+from ...cache import CacheEntry
 from ...interfaces import Relaxation, Sampled
 from .duality import perfect_information
 from .penalty import ItemPenalty, Trainer
@@ -106,16 +108,44 @@ def _measure(
     return np.array(values)
 
 
+def _seeds(plan: _Effort, seed: int) -> list[np.ndarray]:
+    """Return those of the training paths, of the coupled windows and of the free ones."""
+    counts = np.cumsum([plan.steps, plan.coupled_windows, plan.windows])
+    return np.split(stream_seeds("bound", seed, int(counts[-1])), counts[:-1])
+
+
+def _restore(model: ItemModel, arrays: list[np.ndarray]) -> ItemPenalty:
+    own = ItemWindows(model)
+    half = len(own.inputs.members)
+    networks = [arrays[MATRICES * k : MATRICES * (k + 1)] for k in range(2 * half)]
+    rule = perfect_information(model).rule(arrays[2 * half * MATRICES :])
+    return ItemPenalty(own, rule, networks[:half], networks[half:])
+
+
+@lru_cache(maxsize=4)
+def trained_penalty(model: ItemModel, seed: int, effort: float) -> ItemPenalty:
+    """Return a penalty with its rule. They are kept in the user's cache folder."""
+    entry = CacheEntry(model, "bound", "penalty", int(seed), float(effort))
+    if kept := entry.read():
+        return _restore(model, [kept[str(k)] for k in range(len(kept))])
+    plan = _plan(own := ItemWindows(model), effort)
+    penalty, _ = _train(own, seed, _seeds(plan, seed)[0], plan.training_periods, math.inf)
+    entry.write({str(k): array for k, array in enumerate(penalty.arrays())})
+    return penalty
+
+
 def _sample(own: ItemWindows, seed: int, effort: float, deadline: float) -> Sampled:
     afforded = effort if deadline == math.inf else _affordable(own, seed, effort, deadline)
     plan = _plan(own, afforded)
-    counts = np.cumsum([plan.steps, plan.coupled_windows, plan.windows])
-    training, coupled, free = np.split(stream_seeds("bound", seed, int(counts[-1])), counts[:-1])
+    training, coupled, free = _seeds(plan, seed)
 
     def until(share: float) -> float:
         return perf_counter() + share * (deadline - perf_counter())
 
-    penalty, unhurried = _train(own, seed, training, plan.training_periods, until(0.6))
+    if deadline == math.inf:
+        penalty, unhurried = trained_penalty(own.model, seed, effort), True
+    else:
+        penalty, unhurried = _train(own, seed, training, plan.training_periods, until(0.6))
     samples = [_measure(penalty, coupled, plan.periods, until(0.5), True)] if len(coupled) else []
     samples.append(_measure(penalty, free, plan.periods, deadline, False))
     windows = sum(map(len, samples))
@@ -124,7 +154,7 @@ def _sample(own: ItemWindows, seed: int, effort: float, deadline: float) -> Samp
 
 
 class ItemRelaxation(Relaxation):
-    """Its reference is a compiled rule of its own, so it never asks for the given one."""
+    """Its reference is a rule of its own, so it never asks for the given one."""
 
     model: ItemModel
 
@@ -132,8 +162,4 @@ class ItemRelaxation(Relaxation):
         return _sample(ItemWindows(self.model), seed, effort, deadline)
 
     def restore(self, arrays: list[np.ndarray]) -> ItemPenalty:
-        own = ItemWindows(self.model)
-        half = len(own.inputs.members)
-        networks = [arrays[MATRICES * k : MATRICES * (k + 1)] for k in range(2 * half)]
-        rule = perfect_information(self.model).rule(arrays[2 * half * MATRICES :])
-        return ItemPenalty(own, rule, networks[:half], networks[half:])
+        return _restore(self.model, arrays)

@@ -67,7 +67,7 @@ class ShopPerfectInformation(PerfectInformation):
         side_by_side(lambda arguments: price_machine(*arguments), priced)
         made = total_work.cumsum(axis=1) / np.float32(rounds - rounds // 2)
         position = made - events.due.cumsum(axis=1)
-        return Relaxed(position=position, prices=prices, multipliers=best_multipliers)
+        return Relaxed(position, prices, best_multipliers, work, paid=multiplier)
 
     def work_value(self, events: Events, solved: Relaxed) -> float:
         model, multipliers = self.model, solved.multipliers.astype(float)
