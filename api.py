@@ -1,26 +1,34 @@
 """The functions that take any policy by name, folder or object, and any instance."""
 
+import itertools
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .agents.shipped import shipped_folder
 from .analysis.adapting.external import adapt
 from .analysis.environments.opening import import_object, model_of, open_instance
 from .analysis.environments.stack import Stack
 from .analysis.facet.verdict import FacetCheck, Thresholds
+from .analysis.reports.comparison import Comparison
 from .analysis.running.evaluation import Evaluation
-from .analysis.scoring.comparison import Comparison, all_baselines, compare_policies
+from .analysis.scoring import interim
+from .analysis.scoring.comparison import Contest, all_baselines
 from .analysis.scoring.road import scoring
 from .analysis.scoring.scorer import Scorer
 from .analysis.scoring.solving import Solved, solve_model
+from .baselines.interfaces import PLANNED
 from .baselines.models import baseline_names, baselines_of, is_baseline, make_baseline
 from .baselines.policy import Policy
 from .envs.interfaces import Model
-from .envs.loading import load_model, preset_names, preset_of
+from .envs.loading import load_model, preset_names
 from .solvers import mdp
+from .solvers.load import refuse_overload
+from .solvers.optimum import is_quick
 from .support.errors import InputError, suggest
 from .support.fields import validate
 
@@ -61,13 +69,23 @@ def _from_text(text: str, model: Model) -> Any:
 
 
 def _shipped(model: Model) -> Mapping[str, Policy]:
-    return {"pretrained": load_policy("pretrained", model)} if has_pretrained(model) else {}
+    return {"pretrained": load_policy("pretrained", model)} if shipped_folder(model) else {}
 
 
-def has_pretrained(model: Model) -> bool:
-    """Tell whether an agent is shipped for a model, without loading torch."""
-    name = preset_of(model) or baselines_of(model).stand_in
-    return bool(name) and (Path(__file__).parent / "agents" / "pretrained" / str(name)).is_dir()
+def instance_name(instance: Any) -> str:
+    """Name an instance that is given as text or a path. A file's name loses its folder and type."""
+    if not isinstance(instance, str | os.PathLike):
+        return ""
+    return Path(instance).stem if os.path.isfile(instance) else str(instance)
+
+
+def _run_name(folder: Any, beside: list[Any]) -> str:
+    """Return a run folder's name, after as many of its parents as tell it from other policies."""
+    own = Path(os.path.abspath(folder)).parts
+    others = {Path(os.path.abspath(x)).parts for x in beside if is_run(x)} - {own}
+    others |= {(x,) for x in beside if isinstance(x, str) and not is_run(x)}
+    depth = next(n for n in itertools.count(1) if all(own[-n:] != x[-n:] for x in others))
+    return Path(*own[-depth:]).as_posix()
 
 
 def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -75,9 +93,10 @@ def labelled(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return dict(policies)
     named: dict[str, Any] = {}
-    for policy in policies:
+    for policy in (listed := list(policies)):
         is_text = isinstance(policy, str | os.PathLike)
         label = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+        label = _run_name(policy, listed) if is_run(policy) else label
         named[label if label not in named else f"{label} ({len(named) + 1})"] = policy
     return named
 
@@ -175,12 +194,24 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     return solve_model(model_of(open_instance(instance)), _shipped, time_limit)
 
 
+@contextmanager
 def scorer_for(
-    policy: Any, instance: Any, options: Mapping[str, Any], **asked: Any
-) -> AbstractContextManager[Scorer]:
-    """Load a policy with the `options` of `load_policy`, and make it ready as `scoring` does."""
+    policy: Any, instance: Any, options: Mapping[str, Any], proof: bool = True, **asked: Any
+) -> Iterator[Scorer]:
+    """Load a policy with the `options` of `load_policy`, and make it ready as `scoring` does.
+
+    A caller that waits for a proof is offered the cost first.
+    """
     model, stack = _open(instance)
-    return scoring(load_policy(policy, stack or model, **options), stack, agents=_shipped, **asked)
+    loaded, earlier = load_policy(policy, stack or model, **options), None
+    awaited = proof and interim.wanted()
+    if awaited and not is_quick(loaded.model):
+        with scoring(loaded, stack, proof=False, **asked) as earlier:
+            interim.offer(earlier.cost)
+    with scoring(loaded, stack, agents=_shipped, proof=proof, earlier=earlier, **asked) as scorer:
+        if awaited and not earlier:
+            interim.offer(scorer.cost)
+        yield scorer
 
 
 def evaluate(
@@ -190,6 +221,7 @@ def evaluate(
     seed: int = 0,
     periods: int | None = None,
     simulate: bool = False,
+    proof: bool = True,
     **options: Any,
 ) -> Evaluation:
     """Return a policy's long-run cost and gap: exact where possible, and otherwise simulated.
@@ -204,10 +236,12 @@ def evaluate(
         Its length, over all episodes.
     simulate
         Simulate even where an exact answer exists.
+    proof
+        False gives the cost alone, with no gap. It is exact only where solving is quick.
     """
     asked = {"seed": seed, "periods": periods, "simulate": simulate}
-    with scorer_for(policy, instance, options, **asked) as scorer:
-        return scorer.evaluation
+    with scorer_for(policy, instance, options, proof, **asked) as scorer:
+        return scorer.evaluation if proof else scorer.cost
 
 
 def check_facet(
@@ -240,24 +274,49 @@ def compare(
     *,
     seed: int = 0,
     periods: int | None = None,
+    proof: bool = True,
+    name: str | None = None,
     **options: Any,
 ) -> Comparison:
-    """Evaluate and check policies on common events. With none given, all that apply are compared.
+    """Evaluate and check policies on common events.
 
-    `policies` is a list of what `load_policy` takes, or a mapping from labels to such.
+    Parameters
+    ----------
+    policies
+        A list of what `load_policy` takes, or a mapping from labels to such. By default all that
+        apply, but for planners that are slow on a large shop. The result names those.
+    name
+        What the report calls the instance. By default its preset or its file.
+    instance, seed, periods, proof, **options
+        As for `evaluate`.
     """
     model, stack = _open(instance)
     if model is None:
         raise InputError("compare needs an instance")
-    if not isinstance(policies, Mapping):
-        listed = [policies] if isinstance(policies, str) else list(policies)
-        policies = labelled(listed or all_baselines(model) + ["pretrained"] * has_pretrained(model))
-    if not policies:
+    given = labelled([policies] if isinstance(policies, str) else policies)
+    if isinstance(policies, Mapping) and not given:
         raise InputError("the mapping of policies is empty")
-    loaded = {
-        label: load_policy(policy, stack or model, **options) for label, policy in policies.items()
-    }
-    return compare_policies(loaded, stack=stack, seed=seed, periods=periods, agents=_shipped)
+    refuse_overload(model)
+    loaded, own = {}, baselines_of(model)
+
+    def load(wanted: Mapping[str, Any]) -> dict[str, Policy]:
+        for label in [label for label in wanted if label not in loaded]:
+            loaded[label] = load_policy(wanted[label], stack or model, **options)
+        return {label: loaded[label] for label in wanted}
+
+    # Some baselines take as long to make as the proof does, so the others' costs come first.
+    contest = Contest(stack, proof=proof, seed=seed, periods=periods, agents=_shipped)
+    load({label: x for label, x in given.items() if not (isinstance(x, str) and is_baseline(x))})
+    left_out = () if given else tuple(filter(own.applies, own.slow()))
+    result = partial(Comparison, model, name=name or instance_name(instance), left_out=left_out)
+    with interim.mapped(result):
+        for label, policy in (given or labelled(own.rules())).items():
+            if label in loaded or policy.lower().partition(":")[0] not in PLANNED:
+                contest.costs_first(load({label: policy}))
+        if not given:
+            names = [each for each in all_baselines(model) if each not in left_out]
+            given = labelled(names + ["pretrained"] * bool(shipped_folder(model)))
+        return result(contest.rows(load(given)))
 
 
 def train(
@@ -271,6 +330,8 @@ def train(
     resume: bool = False,
     report: bool = True,
     tensorboard: bool = False,
+    proof: bool = True,
+    name: str | None = None,
 ) -> "Trained":
     """Train an agent, score it beside the analytic policies, and write a run folder.
 
@@ -291,6 +352,10 @@ def train(
         Whether to score the checkpoints and the analytic policies, and write ``report.html``.
     tensorboard
         Whether to write the learning curve for TensorBoard too.
+    proof
+        False gives the agent's cost alone. Resuming the run adds the proof.
+    name
+        As for `compare`.
     """
     model, _ = _open(instance)
     if tensorboard and find_spec("tensorboard") is None:
@@ -307,4 +372,5 @@ def train(
         algo = algo or training.default_algorithm(origin)
         out = out or training.free_folder(instance or "paper", algo, seed)
         run = training.start_run(out, model, algo, seed, settings, origin)
-    return training.finish_run(run, report=report, tensorboard=tensorboard)
+    name = name or instance_name(instance)
+    return training.finish_run(run, report=report, tensorboard=tensorboard, proof=proof, name=name)

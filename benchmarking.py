@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import api
+from .agents.shipped import PRETRAINED, shipped_folder
 from .analysis.environments.opening import import_object, make_environment
 from .analysis.environments.stack import held_at
 from .analysis.facet.verdict import Thresholds
+from .analysis.suites.showing import Benchmark, write_files
 from .analysis.suites.store import SUMMARIES, Score, digest, read_score, score_path, write_score
 from .analysis.suites.suite import load_suite
-from .analysis.suites.summary import Benchmark, summarise
+from .analysis.suites.summary import summarise
 from .baselines.models import baseline_names, baselines_of, is_baseline
 from .baselines.policy import Policy
 from .envs.interfaces import Model
@@ -24,6 +26,7 @@ from .support import progress
 from .support.errors import InputError, blaming, suggest
 from .support.files import check_writable, to_json
 from .support.jobs import Failure, as_loaded, running
+from .support.rounding import number
 
 MAX_JOBS = 100_000
 _OPTIONS = "continuous", "normalize", "deterministic"  # those of `load_policy`
@@ -39,6 +42,9 @@ class _Entrant(NamedTuple):
 
 class _Job(NamedTuple):
     label: str
+    key: (
+        str  # under which its scores are stored. Runs with the same name may differ in their paths.
+    )
     name: str  # of the instance
     instance: dict[str, Any]
     entrant: _Entrant
@@ -80,8 +86,6 @@ def _entrant(policy: Any) -> _Entrant:
         files = agent_files(policy)
         return _Entrant(None, files=files, identity=digest(*files.values()))
     if isinstance(policy, str) and policy == "pretrained":
-        from .agents.runs import PRETRAINED
-
         weights = (path.read_bytes() for path in sorted(PRETRAINED.glob("*/*.safetensors")))
         return _Entrant(policy, files={}, identity=digest(*weights))
     known = isinstance(policy, str) and is_baseline(policy)
@@ -92,7 +96,7 @@ def _applies(policy: Any, model: Model) -> bool:
     if not isinstance(policy, str):
         return True
     if policy == "pretrained":
-        return api.has_pretrained(model)
+        return shipped_folder(model) is not None
     if not is_baseline(policy):
         return True
     stem, own = policy.lower().partition(":")[0], baselines_of(model)
@@ -146,7 +150,7 @@ def _stored(jobs: list[_Job], folder: Path, resume: bool) -> dict[tuple[str, str
     SUMMARIES.check(folder)
     scores = {}
     for job in jobs:
-        if (path := score_path(folder, job.label, job.name)).exists():
+        if (path := score_path(folder, job.key, job.name)).exists():
             if job.entrant.identity is None and not resume:
                 raise InputError(
                     f"{folder}: holds scores of {job.label}, whose code may have changed since; "
@@ -214,8 +218,9 @@ def benchmark(
     planned: list[_Job] = []
     for label, policy in labelled.items():
         entrant = _entrant(policy)
+        key = str(policy) if entrant.files and not isinstance(listed, Mapping) else label
         planned += [
-            _Job(label, name, instance=instance, entrant=entrant, env=env, options=options)
+            _Job(label, key, name, instance=instance, entrant=entrant, env=env, options=options)
             for name, instance in instances.items()
         ]
         _try_out(planned[-len(instances)], policy)
@@ -233,8 +238,9 @@ def benchmark(
         for done, (job, outcome) in enumerate(outcomes, 1):
             scores[job.label, job.name] = outcome
             if folder and not isinstance(outcome, Failure):
-                write_score(score_path(folder, job.label, job.name), job.setting(), outcome)
-            update(done, f"{job.label} on {job.name}")
+                write_score(score_path(folder, job.key, job.name), job.setting(), outcome)
+            cost = isinstance(outcome, dict) and number(outcome["average_cost"], outcome["ci95"])
+            update(done, f"{job.label} on {job.name}" + f" costs {cost}" * bool(cost))
 
     records = [_record(job, found) for job in planned if (found := scores[job.label, job.name])]
     by_policy = {label: [r for r in records if r["policy"] == label] for label in labelled}
@@ -254,7 +260,5 @@ def benchmark(
         },
     )
     if folder:
-        from .analysis.suites.showing import write_files
-
         write_files(result, folder)
     return result

@@ -1,7 +1,7 @@
 """Run folders. They hold JSON and safetensors only, so opening one never runs code.
 
 ``run.json``                 format, algorithm, seed, settings, instance and library versions
-``checkpoint.safetensors``   the state after the last finished round; removed at the end
+``checkpoint.safetensors``   the state after the last finished round; removed after the proof
 ``start.safetensors``        the weights that training began with, if they were a saved agent's
 ``agent.safetensors``        the trained weights
 ``result.json``, ``report.html``
@@ -21,22 +21,21 @@ from typing import Any, Literal
 import safetensors.torch
 import torch
 
-from ..baselines.models import baselines_of
 from ..baselines.policy import Policy
 from ..envs.interfaces import Model
-from ..envs.loading import dump_instance, load_instance, load_model, preset_of
+from ..envs.loading import dump_instance, load_instance, load_model
 from ..support.errors import InputError, blaming, quote
 from ..support.fields import Record, validate
 from ..support.files import WriteError, is_draft, read_bytes, read_document, to_json, write_atomic
 from .interfaces import Tensors, layout, require_layout, require_like
 from .isolation import isolated
 from .recipes import learner_class
+from .shipped import shipped_folder
 
 FORMAT = 1
 FORMAT_WITH_ORIGIN = 2  # of a run.json that has `started_from`
 TENSOR_FORMAT = 2  # 1 did not record types and shapes
 MAX_TENSOR_BYTES = 2**30
-PRETRAINED = Path(__file__).parent / "pretrained"
 _LIBRARIES = ("turnpike-gym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _NOTES = "notes"  # JSON, kept as a tensor of bytes so that the checksum covers it
 _ABOUT = "file"  # among the notes: the format, and the layout of the tensors
@@ -233,15 +232,10 @@ def agent_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
     return {path.name: read_bytes(path, MAX_TENSOR_BYTES) for path in paths}
 
 
-def _shipped_run(model: Model) -> Run | None:
-    name = preset_of(model) or baselines_of(model).stand_in
-    return open_run(PRETRAINED / name) if name and (PRETRAINED / name).is_dir() else None
-
-
 def pretrained_run(model: Model) -> Run:
     """Return the shipped run of a preset, or the one that serves any instance of its model."""
-    if run := _shipped_run(model):
-        return run
+    if folder := shipped_folder(model):
+        return open_run(folder)
     raise InputError(
         "pretrained agents exist for most presets and for cyclic shops, but not for this instance; "
         "use `turnpike train`"
@@ -250,4 +244,4 @@ def pretrained_run(model: Model) -> Run:
 
 def shipped_agents(model: Model) -> dict[str, Policy]:
     """Return the candidates for the best policy known of a model that is too large to solve."""
-    return {"pretrained": run.policy(model)} if (run := _shipped_run(model)) else {}
+    return {"pretrained": pretrained_run(model).policy(model)} if shipped_folder(model) else {}

@@ -31,7 +31,7 @@ FORMAT = 1
 MAX_RUNS = 100_000
 _FILES = ("run.json", "agent.safetensors", "result.json")
 _FIGURES = ("average_cost", "gap", "gap_ci95", "exact", "stable", "value_loss", "off_facet")
-_KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds")
+_KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds", "reference_kind")
 _SUMMARIES = Outputs(
     "sweep",
     {

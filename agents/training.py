@@ -12,15 +12,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis.scoring.comparison import Comparison, compare_policies, standard_baselines
+from ..analysis.reports.comparison import Comparison
+from ..analysis.scoring import interim
+from ..analysis.scoring.comparison import Contest, Row, standard_baselines
 from ..analysis.scoring.curve import CurvePoint
 from ..analysis.scoring.road import curve_point
-from ..baselines.policy import Policy
 from ..envs.interfaces import Model
 from ..solvers.load import refuse_overload
 from ..support import progress
 from ..support.errors import InputError, quote
-from ..support.files import to_json, write_atomic
+from ..support.files import read_document, to_json, write_atomic
 from . import runs
 from .interfaces import Learner, Tensors, prefixed, require_like, subset
 from .isolation import isolated
@@ -168,7 +169,7 @@ def _first_weights(run: Run) -> Tensors:
     return weights
 
 
-def _learn(run: Run) -> _History:
+def learn(run: Run) -> _History:
     """Train from the last checkpoint on."""
     learner = learner_class(run.algorithm)(run.model, run.settings, run.seed)
     history = _load_checkpoint(run, learner) if run.checkpoint.exists() else _History({}, [], [])
@@ -196,7 +197,7 @@ def _learn(run: Run) -> _History:
     return history
 
 
-def _curve(run: Run, history: _History) -> list[CurvePoint]:
+def _curve(run: Run, history: _History, proof: bool) -> list[CurvePoint]:
     kind, points, (early, rounds, log) = learner_class(run.algorithm), [], history
     stride = -(-len(rounds) // _CURVE_ROUNDS)
     shown = range((len(rounds) - 1) % stride, len(rounds), stride)
@@ -204,7 +205,7 @@ def _curve(run: Run, history: _History) -> list[CurvePoint]:
     with progress.task("Scoring checkpoints", len(agents)) as update:
         for steps, weights in agents:
             update(len(points))
-            points.append(curve_point(kind.restore(run.model, run.settings, weights), steps))
+            points.append(curve_point(kind.restore(run.model, run.settings, weights), steps, proof))
     return points
 
 
@@ -225,41 +226,71 @@ def _log_to_tensorboard(run: Run, curve: list[CurvePoint]) -> None:
     write_atomic(run.folder / "tensorboard" / "events.out.tfevents.turnpike", content.getvalue())
 
 
-def finish_run(run: Run, *, report: bool = True, tensorboard: bool = False) -> Trained:
+def _result(
+    run: Run, log: Mapping[str, Any], rows: list[Row], curve: list[CurvePoint]
+) -> dict[str, Any]:
+    return {
+        "format": runs.FORMAT,
+        "algorithm": run.algorithm,
+        "fell_back_to": _stand_in(run),
+        "seed": run.seed,
+        **log,
+        **rows[0].as_dict(),
+        "baselines": [row.as_dict() for row in rows[1:]],
+        "curve": [point._asdict() for point in curve],
+    }
+
+
+def _stand_in(run: Run) -> str | None:
+    return learner_class(run.algorithm).stand_in(run.model, load_tensors(run.agent)[0])
+
+
+def finish_run(
+    run: Run, *, report: bool = True, tensorboard: bool = False, proof: bool = True, name: str = ""
+) -> Trained:
     """Train what is left, score the agent, and write the result.
 
-    Without `report`, the learning curve, the analytic policies and the page are left out.
+    Without `report`, the learning curve, the analytic policies and the page are left out. A result
+    with no proof gives way to one that has it. Until then the checkpoints are kept, for its curve.
     """
+    stored = read_document(run.result, 2**28) if run.result.exists() else None
+    proven = stored is not None and stored.get("reference_kind", "optimum") is not None
+
+    def trained(rows: list[Row], curve: list[CurvePoint]) -> Trained:
+        result = _result(run, history.log[-1], rows, curve)
+        return Trained(run.folder, result, Comparison(run.model, rows, name))
+
+    def keep(rows: list[Row]) -> Trained:
+        so_far = trained(rows, [])
+        if not run.result.exists():  # the first rows hold the agent's cost alone
+            write_atomic(run.result, to_json(so_far.result))
+        return so_far
+
     with isolated():
         if run.agent.exists() and not run.checkpoint.exists():
             history = _History({}, [], [load_tensors(run.agent)[1]])
         else:
-            history = _learn(run)
-        agent: Policy = run.policy()
-        beside = standard_baselines(run.model) if report else {}
-        rule = learner_class(run.algorithm).stand_in(run.model, load_tensors(run.agent)[0])
-        policies = {run.algorithm + f" (fell back to {rule})" * bool(rule): agent, **beside}
-        comparison = compare_policies(policies, timed=False, agents=runs.shipped_agents)
-        own = comparison.rows[0]
-        curve = _curve(run, history) if history.rounds and (report or tensorboard) else []
-        result = {
-            "format": runs.FORMAT,
-            "algorithm": run.algorithm,
-            "fell_back_to": rule,
-            "seed": run.seed,
-            **history.log[-1],
-            **own.as_dict(),
-            "baselines": [row.as_dict() for row in comparison.rows[1:]],
-            "curve": [point._asdict() for point in curve],
-        }
-        if not run.result.exists():  # resuming a finished run changes nothing
+            history = learn(run)
+        agent, rule = run.policy(), _stand_in(run)
+        policies = {run.algorithm + f" (fell back to {rule})" * bool(rule): agent}
+        contest = Contest(
+            proof=proof, in_full=list(policies), timed=False, agents=runs.shipped_agents
+        )
+        with interim.mapped(keep):
+            contest.costs_first(policies)
+            rows = contest.rows(
+                policies | (standard_baselines(run.model) if report and proof else {})
+            )
+        curve = _curve(run, history, proof) if history.rounds and (report or tensorboard) else []
+        finished = trained(rows, curve)
+        if not proven:  # resuming a finished run changes nothing
             if tensorboard:
                 _log_to_tensorboard(run, curve)
             if report:
                 from ..analysis.reports.report import run_report
 
-                facts = {key: result[key] for key in ("algorithm", "seed", "steps")}
-                write_atomic(run.report, run_report(agent, comparison, curve, facts))
-            write_atomic(run.result, to_json(result))
-    run.checkpoint.unlink(missing_ok=True)
-    return Trained(run.folder, result, comparison)
+                write_atomic(run.report, run_report(agent, rows, curve, finished.result, name))
+            write_atomic(run.result, to_json(finished.result))
+    if proof or proven:
+        run.checkpoint.unlink(missing_ok=True)
+    return finished

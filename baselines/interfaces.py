@@ -11,6 +11,7 @@ from ..support.errors import InputError, suggest
 from .policy import Policy
 
 Makers = Mapping[str, Callable[..., Policy]]
+PLANNED = "optimal", "turnpike", "match-up", "lookahead"  # these may take long to make
 
 
 class Baselines(OfModel):
@@ -60,6 +61,18 @@ class Baselines(OfModel):
 
         `seconds` is about the time that there is to try them.
         """
+        return []
+
+    def has_proven_rule(self) -> bool:
+        """Tell whether the model's structure shows its first candidate to be all but optimal."""
+        return False
+
+    def rules(self) -> list[str]:
+        """Name the standard baselines that need neither the optimum nor a search for a policy."""
+        return [name for name in self.names() if name in self.standard and name not in PLANNED]
+
+    def slow(self) -> list[str]:
+        """Name the baselines that take so long here that they are compared only when named."""
         return []
 
     def reference_rule(self) -> Decide:

@@ -1,13 +1,14 @@
 """``turnpike benchmark``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..support.errors import InputError
-from .shared.common import AsJson, Seed, say, show_json, show_table, working
-from .shared.options import Continuous, Jobs, Periods, Policies, Sample, Scheduler
+from .shared.common import AsJson, Seed, say, show_table, working
+from .shared.options import Continuous, Format, Jobs, Periods, Policies, Printed, Sample, Scheduler
 
 
 def _read_suite(text: str) -> Any:
@@ -43,6 +44,7 @@ def benchmark(
     resume: Annotated[
         bool, typer.Option("--resume", help="Your own policies are those that --out has scored.")
     ] = False,
+    kind: Printed = Format.TABLE,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -73,8 +75,8 @@ def benchmark(
             continuous=continuous or None,
             deterministic=not sample,
         )
-    if as_json:
-        show_json(result.as_dict())
+    if as_json or kind is not Format.TABLE:
+        sys.stdout.write(getattr(result, "to_json" if as_json else f"to_{kind}")())
     else:
         if len(result.summaries) == 1 or (result.published and policies):
             for each in result.summaries:

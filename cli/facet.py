@@ -1,11 +1,13 @@
 """``turnpike facet``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..support.rounding import DOWN, UP, percent, plain
+from .evaluate import show_evaluation
 from .shared import options as option
-from .shared.common import AsJson, Seed, say, show_json, show_table, working
+from .shared.common import AsJson, Seed, say, show_json, show_table
 
 
 def facet(
@@ -29,11 +31,17 @@ def facet(
 ) -> None:
     """Check whether a policy converges to the von Neumann facet."""
     from .. import api
+    from ..analysis.facet.verdict import UNCHECKED
     from ..analysis.reports import wording
+    from .shared.first import KEEPS, cost_first, cost_line
+
+    def keep(cost: Any) -> None:
+        unchecked = {key: x for key, x in UNCHECKED.as_dict().items() if key != "exact"}
+        show_evaluation(policy, as_json, cost, **unchecked)
 
     given = {"distance": distance, "max_off_facet": max_off_facet, "max_loss": max_loss}
     limits = {name: value for name, value in given.items() if value is not None}
-    with working():
+    with cost_first(lambda cost: [cost_line(cost)], keep, f"{KEEPS}."):
         opened = option.read_environment(instance, fields)
         check = api.check_facet(
             policy,
@@ -50,12 +58,13 @@ def facet(
     if not check.starts:
         return None
     kind = "exact" if check.exact else "estimated, with its 95% interval"
-    loss = wording.number(check.value_loss, check.value_loss_ci95)
-    say(f"Value loss per period: {loss} ({kind})")
+    say(f"Value loss per period: {wording.loss_text(check)} ({kind})")
     if check.off_facet is not None:
-        say(f"Periods off the facet: {wording.percent(check.off_facet, check.off_facet_ci95)}")
-        say(f"Mean distance to the facet: {check.distance:.4g}")
-    say(f"Lower bound: {check.lower_bound:.7g}, at most {check.slack:.2g} below the optimum")
+        say(f"Periods off the facet: {percent(check.off_facet, check.off_facet_ci95)}")
+        say(f"Mean distance to the facet: {plain(check.distance or 0, 4)}")
+    bound = plain(check.lower_bound or 0, 7, DOWN)
+    slack = plain((check.lower_bound or 0) + (check.slack or 0) - float(bound), 2, UP)
+    say(f"Lower bound: {bound}, at most {slack} below the optimum")
     show_table(*wording.start_table(check), "\nAfter the transient, estimated:")
     if check.splits:
         show_table(*wording.split_table(check))

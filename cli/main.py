@@ -9,7 +9,8 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from importlib.metadata import version
+from typing import Annotated, Any
 
 import typer
 
@@ -64,6 +65,20 @@ def _is_not_about_the_font_cache(record: logging.LogRecord) -> bool:
     return "font_manager cache" not in str(record.msg)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"turnpike {version('turnpike-gym')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Take the options that come before a command."""
+
+
 def _build(names: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
@@ -72,7 +87,7 @@ def _build(names: Sequence[str]) -> typer.Typer:
         rich_markup_mode=None,
     )
     summary = "Stochastic scheduling: train agents, and prove how far they are from optimal."
-    app.callback(help=summary)(lambda: None)
+    app.callback(help=summary)(_options)
     for name in names:
         app.command(name)(getattr(importlib.import_module(f".{name}", __package__), name))
     return app

@@ -1,5 +1,6 @@
 """``turnpike paper``."""
 
+from ..support.rounding import plain
 from .shared.common import AsJson, say, show_json, show_table, working
 
 
@@ -16,7 +17,7 @@ def paper(as_json: AsJson = False) -> None:
     for title, records in parts.items():
         rows = []
         for r in records:
-            computed = r["fraction"] or f"{r['computed']:.7g}"
+            computed = r["fraction"] or plain(r["computed"], 7)
             rows.append([r["figure"], r["paper"], computed, marks[r["agrees"]], r["note"]])
         show_table(["figure", "paper", "computed", "agrees", "note"], rows, title)
     say("Birge and Dempster (1992), Technical Report 92-58, University of Michigan.")

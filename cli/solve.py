@@ -1,12 +1,16 @@
 """``turnpike solve``."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..analysis.models import details_of
-from .shared.common import AsJson, say, show_json, show_table, working
+from ..support.rounding import DOWN, UP, number, plain
+from .shared.common import AsJson, say, show_json, show_table
 from .shared.options import Fields, InstanceName, read_model
+
+if TYPE_CHECKING:
+    from ..analysis.scoring.solving import Solved
+    from ..envs.interfaces import Model
 
 
 def solve(
@@ -20,23 +24,37 @@ def solve(
 ) -> None:
     """Find the optimal long-run cost, or an interval that holds it."""
     from .. import api
-    from ..analysis.reports.wording import number
+    from .shared.first import KEEPS, cost_first
 
-    with working():
+    def tell(solved: "Solved") -> list[tuple[str, str]]:
+        if solved.exact:
+            return [("Optimal cost per period", plain(solved.average_cost, 7))]
+        return [(f"Cost per period of {solved.policy}", number(solved.average_cost, solved.ci95))]
+
+    with cost_first(tell, lambda solved: _show(model, solved, as_json), f"{KEEPS}."):
         model = read_model(instance, fields)
         solved = api.solve(model, time_limit=time_limit)
+    _show(model, solved, as_json)
+
+
+def _show(model: "Model", solved: "Solved", as_json: bool) -> None:
+    from ..analysis.facet.ranges import at_most
+    from ..analysis.models import details_of
+
     if as_json:
         return show_json(solved.as_dict())
     above = (solved.average_cost if solved.exact else solved.ci95[1]) - solved.lower_bound
-    share = solved.gap is not None and (solved.gap <= 1 or not solved.exact)
-    gap = f"{solved.gap:.3%}" if share else f"{above:.4g} a period"
+    gap = at_most(None if solved.exact and (solved.gap or 0) > 1 else solved.gap, above)
     if solved.exact:
-        say(f"Optimal cost per period: {solved.average_cost:.7g}")
-        say(f"  exact to within {solved.error_bound:.1e}, by {solved.method}")
-        say(f"Lower bound: {solved.lower_bound:.7g}")
+        cost = plain(solved.average_cost, 7)
+        error = (solved.error_bound or 0) + abs(float(cost) - solved.average_cost)
+        say(f"Optimal cost per period: {cost}")
+        say(f"  exact to within {plain(error, 1, UP)}, by {solved.method}")
+        say(f"Lower bound: {plain(solved.lower_bound, 7, DOWN)}")
         say(f"  so no policy, not even with fractional work, saves more than {gap}")
     else:
-        say(f"The optimum is between {solved.lower_bound:.5g} and {solved.ci95[1]:.5g}.")
+        ends = plain(solved.lower_bound, 5, DOWN), plain(solved.ci95[1], 5, UP)
+        say(f"The optimum is between {ends[0]} and {ends[1]}.")
         method, *reasons = solved.method.split("; ")
         sure = f", at {solved.confidence:.0%} confidence" * (solved.confidence < 1)
         say(f"  lower bound{sure}: {method}")

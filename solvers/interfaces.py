@@ -16,6 +16,7 @@ from .listing import Listing
 from .relaxation.price_cache import PriceCache
 
 FULL_LOAD = 1 - 1e-9
+SLACK = 1e-3  # of the optimum. Prices that come so close to it are not improved.
 _ROUNDING = 1e-10  # relative to the optimal cost; every error includes it
 
 Decide = Callable[[np.ndarray], np.ndarray]  # a policy, from states to the work that it asks for
@@ -191,6 +192,14 @@ class Solver(OfModel, ABC):
     @abstractmethod
     def solve(self) -> tuple[PartOptimum, ...]:
         """Return the optimum of each of the model's parts, or raise `TooLargeError`."""
+
+    @abstractmethod
+    def first_states(self) -> float:
+        """Return about how many states the search for the optimum begins with."""
+
+    def enough_slack(self) -> float:
+        """Return the share of the optimum by which prices may miss it, before SDDP is tried."""
+        return SLACK
 
     @abstractmethod
     def listing(self) -> Listing:

@@ -9,12 +9,14 @@ from functools import lru_cache
 import numpy as np
 
 from ..envs.interfaces import Model
-from ..support import deadline
+from ..support import deadline, progress
 from ..support.errors import NoLongRunError, TooLargeError
 from .interfaces import PartOptimum
-from .load import check_load
+from .load import check_load, settling_time
 from .models import solver_of
 
+# States times the square of the settling time. A slow system needs more states, and more sweeps.
+_QUICK = 1e8
 _given_up = ContextVar("given_up", default=False)
 
 
@@ -65,7 +67,8 @@ class Optimum:
 def solve_optimum(model: Model) -> Optimum:
     """Return the optimum. Raises `OverloadError`, or `TooLargeError` before work is spent."""
     check_load(model)
-    return Optimum(model, solver_of(model).solve())
+    with progress.task("Finding the exact optimum (seconds, or minutes for millions of states)"):
+        return Optimum(model, solver_of(model).solve())
 
 
 @contextmanager
@@ -82,6 +85,15 @@ def try_optimum(model: Model) -> Optimum | None:
     """Return the optimum, or None if the instance has no long run, or needs a bound instead."""
     found = None if _given_up.get() else _try_optimum(model)
     return found if isinstance(found, Optimum) else None
+
+
+def is_quick(model: Model) -> bool:
+    """Tell whether the optimum takes so little time that a cost may as well wait for it."""
+    if model.ends:
+        return False
+    own = solver_of(model)
+    most = _QUICK / float(settling_time(model)) ** 2
+    return not own.may_be_too_large or bool(own.first_states() <= most)
 
 
 def why_unsolved(model: Model) -> str:

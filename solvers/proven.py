@@ -12,7 +12,6 @@ from .tolerances import cost_size
 
 SUPPORTED = 0.01  # of the optimum. Prices that miss it by more have no facet worth the name.
 _SAVING = 2.5e-3  # of the optimum, and half of the loss that a check allows by default
-_TIGHT = 1e-3  # no other bound is tried where the prices come this close
 
 
 def price_bound(model: Model) -> float:
@@ -43,7 +42,7 @@ def proven_bound(model: Model) -> float:
     """Return the best of the bounds from prices, mean flows and SDDP. None has sampling error."""
     optimum = solve_optimum(model)
     bound, size = max(price_bound(model), load_of(model).floor()), cost_size(optimum.cost, model)
-    if optimum.cost - bound > _TIGHT * size:
+    if optimum.cost - bound > solver_of(model).enough_slack() * size:
         with contextlib.suppress(deadline.OutOfTime):
             if (cut := sddp_bound(model)) is not None:
                 bound = max(bound, cut)

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..envs.interfaces import Model
+from ..support.rounding import plain
 
 TOLERANCE = 1e-7  # relative to the optimal cost
 GOOD_ENOUGH = 1e-4  # a result this precise is returned when the grid can grow no further
@@ -57,3 +58,10 @@ def bracket(change: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     rounding = VALUE_ROUNDING * np.abs(values)
     low, high = float((change + rounding).min()), float((change - rounding).max())
     return min(low, high), max(low, high)
+
+
+def narrowing(low: float, high: float, allowed: float) -> tuple[float, str]:
+    """Return the share of the wanted digits that a bracket has settled, and its two ends."""
+    size = max(abs(low), abs(high), 2 * allowed)
+    share = np.log(size / max(high - low, allowed)) / np.log(size / allowed) if allowed > 0 else 0
+    return float(np.nan_to_num(share).clip(0)), f"from {plain(low)} to {plain(high)}"

@@ -14,6 +14,7 @@ from scipy import sparse
 from .errors import InputError
 
 _Status = highspy.HighsModelStatus
+_DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # steepest edges take long to set up each time
 _SECOND_TRY = {"presolve": "on", "simplex_scale_strategy": 2, "mip_max_nodes": 20_000}
 
 
@@ -135,7 +136,7 @@ class GrowingProgram:
     def __init__(self, purpose: str, matrix: Any, rows: tuple[np.ndarray, np.ndarray]) -> None:
         self._purpose, (self._height, width) = purpose, matrix.shape
         tight = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
-        self._highs = _new_highs({"presolve": "off", **tight})
+        self._highs = _new_highs({"presolve": "off", **tight, **_DEVEX})
         self._columns, nothing = np.arange(width, dtype=np.int32), np.zeros(width)
         self._highs.passModel(*_program(nothing, matrix, (nothing, nothing), rows, None))
 

@@ -36,7 +36,7 @@ def _failure(error: Exception) -> Failure:
 
 def _attempt(function: Callable[[Any], Any], job: Any) -> Any:
     try:
-        with progress.showing(None):
+        with progress.silenced():
             return function(job)
     except Exception as error:
         return _failure(error)

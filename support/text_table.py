@@ -1,6 +1,7 @@
-"""Tables of plain text, as Markdown, LaTeX and CSV, in which users' text stays text."""
+"""Tables of plain text, as Markdown, LaTeX, HTML and CSV, in which users' text stays text."""
 
 import csv
+import html
 import io
 import re
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "[": "{[}",
+    "*": "{*}",  # at the start of a row, either would be an argument of the line break before it
     "±": r"$\pm$",
     "µ": r"$\mu$",
     "\n": " ",
@@ -40,12 +42,35 @@ class Table(NamedTuple):
 
         return "".join(map(line, [self.header, ["---"] * len(self.header), *self.rows]))
 
+    def text(self) -> str:
+        """Return the cells in aligned columns."""
+        rows = [[printable(x).replace("\n", " ") for x in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "".join("   ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
+
+    def html(self, note: str = "") -> str:
+        """Return a table element, with a `note` under it. The classes keep MathJax off its text."""
+
+        def line(cells: Sequence[str], tag: str) -> str:
+            shown = (f"<{tag}>{html.escape(printable(cell))}</{tag}>" for cell in cells)
+            return f"<tr>{''.join(shown)}</tr>\n"
+
+        body = "".join(line(row, "td") for row in self.rows)
+        return (
+            f'<div class="scroll tex2jax_ignore mathjax_ignore"><table>\n'
+            f"<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+            + f"<p>{html.escape(printable(note))}</p>" * bool(note)
+            + "</div>"
+        )
+
     def latex(self) -> str:
         """Return a tabular for the booktabs package."""
 
         def line(cells: Sequence[str]) -> str:
             escaped = (printable(cell).translate(str.maketrans(_LATEX)) for cell in cells)
-            return " & ".join(escaped) + " \\\\\n"
+            # A hyphen is no minus sign, and two of them would become a dash.
+            signed = (re.sub(r"(?<!\S)-(?=\d)", "$-$", x).replace("--", "-{}-") for x in escaped)
+            return " & ".join(signed) + " \\\\\n"
 
         return (
             f"\\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}\n\\toprule\n{line(self.header)}"

@@ -60,7 +60,7 @@ class GapCallback(BaseCallback):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the policy is run through")  # as it is meant to be
             policy = adapt(self.model, self._scored)
-        with progress.showing(None):
+        with progress.silenced():
             point = curve_point(policy, self.num_timesteps)
         self.history.append(point)
         for name, value in point.figures().items():

@@ -9,6 +9,7 @@ from ...solvers.bound import check_request, find_bound
 from ...solvers.interfaces import Relaxation
 from ...solvers.models import relaxation_of
 from ...solvers.relaxation.bound import Bound
+from ...support import progress
 
 
 @lru_cache(maxsize=16)
@@ -43,4 +44,5 @@ def lower_bound(
     """
     model = load_model(model)
     check_request(model, seed, time_limit, effort)
-    return find_bound(_relaxation(model), time_limit, seed, effort)
+    with progress.task("Proving a lower bound (usually 1 to 5 minutes, and then cached)"):
+        return find_bound(_relaxation(model), time_limit, seed, effort)

@@ -37,7 +37,8 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
     A candidate that cannot be tried within the `seconds` is passed over.
     """
     began = time.monotonic()
-    trained = agents(model) if seconds is None or seconds > _SECONDS_TO_LOAD else {}
+    hurried = seconds is not None and seconds <= _SECONDS_TO_LOAD
+    trained = {} if hurried or baselines_of(model).has_proven_rule() else agents(model)
     entry = CacheEntry(model, "incumbent", SOURCE, list(trained))
     if seconds is None and (kept := entry.read()):
         name = str(kept["name"])

@@ -21,6 +21,7 @@ from ...solvers.cache import CacheEntry
 from ...solvers.models import solver_of
 from ...solvers.proven import proven_bound
 from ...solvers.tolerances import cost_size
+from ...support.rounding import UP, percent, plain
 from ..running.budget import Budget, budget_for, plan_budget
 from ..running.costs import Sample, run_once, simulate
 from ..running.evaluation import Evaluation, Gauge, contradicts, relative
@@ -45,6 +46,11 @@ def cost_budget(asked: Request, runs: int = 1) -> Budget:
     return budget_for(asked.policy, asked.periods, share, runs)
 
 
+def at_most(share: float | None, amount: float) -> str:
+    """Word what is proven of a gap: as a share if there is one, and else as a cost."""
+    return f"{plain(amount, 4, UP)} a period" if share is None else percent(share, way=UP)
+
+
 class RangeReference(Reference):
     """`bound` is a cost that no policy beats."""
 
@@ -62,6 +68,9 @@ class RangeReference(Reference):
     def starts(self) -> dict[str, np.ndarray]:
         return {"empty start": np.zeros(self.model.n_items), **self.model.far_starts()}
 
+    def no_facet(self, asked: Request) -> str | None:
+        return "the bound comes from a relaxation, which has no turnpike"
+
     def charged(self, run: Stretch) -> Stretch:
         """Return a run with any control variate taken off its costs."""
         return run
@@ -74,7 +83,9 @@ class RangeReference(Reference):
         """Simulate the policy from an empty start, once. A `first` sample of it may be at hand."""
         if (key := (asked.policy, asked.seed, asked.periods)) not in self._samples:
             budget = cost_budget(asked)
-            self._samples[key] = simulate(asked.policy, asked.seed, budget, first, self.charged)
+            self._samples[key] = asked.runs.get(budget) or simulate(
+                asked.policy, asked.seed, budget, first, self.charged
+            )
         return self._samples[key]
 
     def baseline_sample(self, name: str, policy: Policy, seed: int, budget: Budget) -> Sample:
@@ -154,7 +165,15 @@ class RangeReference(Reference):
         return cost_budget(asked, len(self.starts()))._replace(warm_up=transient(self.model))
 
     def measure_remaining(self, asked: Request, done: list[Tally]) -> list[Tally]:
-        """A start that the policy forgets has the long run of the usual one, and needs no run."""
+        """A start that the policy forgets has the long run of the usual one, and needs no run.
+
+        A brief check ends at the usual start, if that already rules out "converged". With no facet
+        its tally only splits the loss up, for which the fewest episodes will do.
+        """
+        if asked.brief and not done:
+            done = [self.usual(replace(asked, periods=1) if self.no_facet(asked) else asked)]
+        if asked.brief and not self.weigh(asked, done).converged:
+            return done
         budget, tallies = self.budget(asked), list(done) or [self.usual(asked)]
         for name, position in list(self.starts().items())[1:]:
             if forgets_start(asked.policy, asked.seed, position, budget):
@@ -190,7 +209,7 @@ class RangeReference(Reference):
             off = None if self.no_facet(asked) else Estimate.of(tally.off)._replace(low=0.0)
             evidence.append(Evidence(start=tally.start, excess=excess, off_facet=off, culprit=str))
         share = None if bound < 0 < cost.high else relative(cost.high - bound, bound, self.model)
-        within = f"{cost.high - bound:.4g} a period" if share is None else f"{share:.1%}"
+        within = at_most(share, cost.high - bound)
         doubt = (
             f"it is proven to be within {within} of optimal, and the best policy known ({name}) "
             "is not shown to beat it by more than the limit"

@@ -10,8 +10,8 @@ Birge and Dempster (1992).
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ...baselines.policy import Policy
 from ...solvers.models import solver_of
 from ...solvers.tolerances import cost_floor, unit_charges
 from ...support import progress
+from ...support.rounding import plain
 from ..running.budget import Budget
 from ..running.costs import CostMeter, Sample
 from ..running.evaluation import Evaluation, Gauge
@@ -37,6 +38,10 @@ class Request:
     periods: int | None = None
     limits: Thresholds | None = None
     unsettled: bool = False  # the policy is known to be very slow to forget its start
+    brief: bool = False  # a check makes fewer or shorter runs
+    cost: Estimate | None = None  # if it is known better than a check's own sample would know it
+    # Runs from an empty start that were made for the cost alone, by the budget that was planned.
+    runs: Mapping[Budget, Sample] = field(default_factory=dict)
 
     @property
     def far(self) -> float:
@@ -106,7 +111,7 @@ class Reference(ABC):
         enough = math.ceil(1.02 * needed / step) * step
         return (
             "no loss past the limit was seen, but one could hide in rare states, as a unit can "
-            f"cost {dearest:.4g}; it takes about {enough:,.0f} periods to tell"
+            f"cost {plain(dearest, 4)}; it takes about {enough:,.0f} periods to tell"
         )
 
     def measure(
@@ -154,7 +159,7 @@ class Reference(ABC):
             distance=float(usual.distance.mean()),
             lower_bound=bound,
             slack=slack,
-            match_up_time=results[1].match_up_time,
+            match_up_time=results[1].match_up_time if results[1:] else None,
             starts=results,
             **solver_of(usual.model).split(by_account * (losses[0].mean / (by_account.sum() or 1))),
         )

@@ -5,11 +5,14 @@ is made of innovations, and of charges that are only moved in time. So it is a c
 takes nearly all the noise out of a good policy's cost.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...envs.interfaces import Model
 from ...envs.simulator import Stretch
 from ...solvers.interfaces import Proof
+from ..running.costs import Sample
 from .incumbent import Agents
 from .ranges import RangeReference
 from .reference import Request
@@ -28,5 +31,5 @@ class StructureReference(RangeReference):
     def charged(self, run: Stretch) -> Stretch:
         return run._replace(cost=self.gauge.value + self.losses(run).sum(axis=2))
 
-    def no_facet(self, asked: Request) -> str:
-        return "the bound comes from a relaxation, which has no turnpike"
+    def sample(self, asked: Request, first: Sample | None = None) -> Sample:
+        return super().sample(replace(asked, runs={}), first)  # those lack the control variate

@@ -19,12 +19,13 @@ from ...solvers.models import solver_of
 from ...solvers.optimum import Optimum
 from ...solvers.proven import fractions_may_pay, price_slack, prices_support, proven_bound
 from ...solvers.tolerances import cost_floor, cost_size, unit_charges
+from ...support.rounding import plain
 from ..running.budget import Budget, budget_for
 from ..running.costs import CostMeter, Sample, simulate
 from ..running.evaluation import Evaluation, Gauge, contradicts
 from ..running.losses import sampled_visits, whole_unit_regret, worst_states
 from ..running.regrets import by_regret, rare_regret
-from ..running.rollouts import Estimate, begin, play
+from ..running.rollouts import Estimate, begin, play, whole_cycles
 from ..running.splitting import with_rare_events
 from ..running.stability import transient
 from .optimal_runs import WayBack, optimal_costs, optimal_run, optimal_transient
@@ -34,6 +35,8 @@ from .tally import Judged, Tally
 from .value_loss import RegretTracker, facet_width, turnpike_start
 from .verdict import Decision, Evidence, Thresholds, decide
 
+CHAIN_ERROR = 2e-6  # of an exact cost, relatively; a chain too is cut off
+_BRIEF = 0.1  # of each episode's counted periods
 _UNSETTLED = 16  # times as long are the episodes of a policy whose chain would not settle
 
 
@@ -143,7 +146,25 @@ class TurnpikeReference(Reference):
     def budget(self, asked: Request) -> Budget:
         runs, usual = len(self.starts()), transient(self.model)
         budget = budget_for(asked.policy, asked.periods, self._share, runs, usual)
-        return budget._replace(warm_up=optimal_transient(self.model, asked.seed, budget.episodes))
+        warm_up = optimal_transient(self.model, asked.seed, budget.episodes)
+        length = whole_cycles(self.model, _BRIEF * budget.length) if asked.brief else budget.length
+        return budget._replace(warm_up=warm_up, length=length)
+
+    def value_losses(self, asked: Request, tallies: list[Tally]) -> list[Estimate]:
+        """Take the usual start's loss from the cost, if the sample has clearly missed it.
+
+        Prices can put a loss into periods that are too rare for any sample to hold. And the cost
+        of an unsettled policy comes from far longer runs than the check makes.
+        """
+        sampled, *others = super().value_losses(asked, tallies)
+        if asked.cost is None:
+            return [sampled, *others]
+        loss = asked.cost.less(
+            self.optimum.cost - (0 if self.no_facet(asked) else price_slack(self.model))
+        )
+        blur = self.optimum.error + CHAIN_ERROR * abs(asked.cost.mean)
+        missed = loss.low - loss.half - blur > sampled.high + 2 * sampled.half
+        return [loss if missed or asked.unsettled else sampled, *others]
 
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, _) = self.model, budget
@@ -213,7 +234,7 @@ class TurnpikeReference(Reference):
         reason = "fixed costs and set-ups are not convex, and so leave no facet"
         if self.model.convex:
             missed = (slack := price_slack(self.model)) / cost_size(self.optimum.cost, self.model)
-            amount = f"{missed:.1%}" if missed <= 1 else f"{slack:.4g} a period"
+            amount = f"{missed:.1%}" if missed <= 1 else f"{plain(slack, 4)} a period"
             reason = f"the best prices found miss the optimum in whole units by {amount}"
             reason += ", and so give no facet"
         return f"{reason}; the value loss comes from the optimal action values"

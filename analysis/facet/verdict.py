@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from ...support.fields import Real, Record
+from ...support.rounding import DOWN, plain
 from ..running.rollouts import Estimate
 
 
@@ -99,7 +100,10 @@ class FacetCheck:
         return {"machine": self.by_machine, "item": self.by_item} if len(self.by_item) > 1 else {}
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> str | None:
+        """The verdict in words, or None if the proof was skipped."""
+        if self.note == UNCHECKED.note:
+            return None
         if self.converged is None:
             return "inconclusive" if self.starts else "does not apply"
         return "converged" if self.converged else "not converged"
@@ -108,6 +112,9 @@ class FacetCheck:
         """Return the figures as plain data."""
         starts = [start.as_dict() for start in self.starts]
         return {**vars(self), "verdict": self.verdict, "starts": starts}
+
+
+UNCHECKED = FacetCheck(converged=None, note="the proof was skipped")
 
 
 class Evidence(NamedTuple):
@@ -131,7 +138,7 @@ def decide(starts: list[Evidence], limits: Thresholds, optimum: float, doubt: st
     allowed = limits.max_loss * optimum
     for start, excess, off, culprit in starts:
         if excess.low > allowed:
-            reason = f"it loses {excess.mean:.4g} a period; {allowed:.4g} is allowed"
+            reason = f"it loses {plain(excess.mean, 4)} a period; {plain(allowed, 4)} is allowed"
         elif off and off.low > limits.max_off_facet:
             reason = (
                 f"{off.mean:.2%} of periods are off the facet; "
@@ -160,6 +167,6 @@ def beaten(
     if behind.low <= allowed + 1e-9 * incumbent_cost:
         return None
     return (
-        f"on the same events it costs {behind.mean:.4g} a period more than {incumbent}, "
-        f"and at least {behind.low:.4g}; {allowed:.4g} is allowed"
+        f"on the same events it costs {plain(behind.mean, 4)} a period more than {incumbent}, "
+        f"and at least {plain(behind.low, 4, DOWN)}; {plain(allowed, 4)} is allowed"
     )

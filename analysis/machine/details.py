@@ -10,6 +10,7 @@ from ...baselines.machine.rules import machine_turnpike
 from ...envs.machine.model import MachineModel
 from ...solvers.items.prices.supporting import supporting_prices
 from ...solvers.optimum import solve_optimum
+from ...support.rounding import plain
 from ...support.text_table import Table
 from ..interfaces import Details
 from .classes import SHOWN, best_classes
@@ -70,12 +71,14 @@ class MachineDetails(Details):
         rows = [
             [str(row["inventory"]), f"{row['probability']:.5f}"]
             + [str(row[name]) for name in ("make_when_up", "buy_when_down")]
-            + ["-" if row["price"] is None else f"{round(row['price'], 6):.6g}"]
+            + ["-" if row["price"] is None else plain(round(row["price"], 6))]
             for row in data["turnpike"][:_ROWS]
         ]
         yield Table([*header, "price" if data["prices_by_position"] else "mean price"], rows)
         if data["vendor_threshold"] is not None:
             yield f"Buy from the vendor at an inventory of {data['vendor_threshold']} or less."
         for form in data["classes"]:
-            cost = f"{form['average_cost']:.7g}" + f" = {form['fraction']}" * bool(form["fraction"])
+            cost = plain(form["average_cost"], 7) + f" = {form['fraction']}" * bool(
+                form["fraction"]
+            )
             yield f"Class {form['class']} is best at level {form['level']}: {cost}"

@@ -96,6 +96,8 @@ class MachineScorer(Scorer):
         return starts
 
     def glance(self, steps: int) -> CurvePoint | None:
+        if not self.proof:
+            return None  # its exact cost is quick
         with suppress(NotExact):
             try:
                 (chain,) = policy_chains(self.chains, self.asked.policy)

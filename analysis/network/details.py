@@ -9,6 +9,7 @@ from ...envs.network.model import NetworkModel
 from ...solvers.network.fluid import fluid
 from ...solvers.network.solver import solve_parts
 from ...solvers.optimum import try_optimum
+from ...support.rounding import plain
 from ...support.text_table import Table
 from ..interfaces import Details
 from ..running.costs import Sample
@@ -25,7 +26,7 @@ def _by_name(names: list[str], **columns: np.ndarray) -> dict[str, dict[str, flo
 
 def _shown(figure: float, simulated: bool) -> str:
     """A level is whole and is shown in full. A simulated mean is good to about three digits."""
-    return f"{round(figure, 9):.{9 if figure % 1 == 0 else 3 if simulated else 4}g}"
+    return plain(round(figure, 9), 3 if simulated else 4)
 
 
 def _means(

@@ -1,5 +1,6 @@
 """An order book is scored by its total cost, against the best plan found."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -68,15 +69,25 @@ class BookScorer(Scorer):
     def gauge(self) -> Gauge:
         return Gauge(model=self.model, value=float(self._plan().mean()), kind="plan")
 
-    def _evaluate(self) -> Evaluation:
+    def _cost(self) -> Evaluation:
         policy, reliable = self.asked.policy, self.may_be_exact()
         exact = bool(reliable and policy.tabular)
-        costs = simulate_book(policy, self.asked.seed, 1 if exact else self._episodes())
-        method = "exact, as nothing is random" if exact else f"simulated for {len(costs)} episodes"
+        budget = Budget(episodes=1 if exact else self._episodes(), warm_up=0, length=0)
+        sample = self.asked.runs.get(budget)
+        sample = sample or Sample(simulate_book(policy, self.asked.seed, budget.episodes))
+        self.asked = replace(self.asked, runs={budget: sample})
+        method = (
+            "exact, as nothing is random" if exact else f"simulated for {budget.episodes} episodes"
+        )
         if reliable and not exact and isinstance(policy, Examined):
             method += f", as {policy.doubt}"
-        cost, excess = Estimate.of(costs), Estimate.of(costs - self._plan())
-        return self.gauge.evaluation(cost, excess, method, exact=exact, sample=Sample(costs))
+        return Evaluation.of_cost(Estimate.of(sample.costs), method, exact=exact, sample=sample)
+
+    def _evaluate(self) -> Evaluation:
+        sample = (alone := self._cost()).sample
+        assert sample is not None
+        cost, excess = Estimate.of(sample.costs), Estimate.of(sample.costs - self._plan())
+        return self.gauge.evaluation(cost, excess, alone.method, exact=alone.exact, sample=sample)
 
     def _check(self, limits: Thresholds) -> FacetCheck:
         if self.model.whole_jobs:

@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,33 @@ _STYLE: Any = {
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, as publishers refuse the default Type 3
     "svg.hashsalt": "turnpike",
 }
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows other figures only once pyplot has been used."""
+        with _house_style():
+            self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
+@contextmanager
+def _house_style(changes: Any = ()) -> Iterator[None]:
+    with mpl.rc_context(_STYLE | dict(changes)), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(height: float, draw: Callable[..., None], *data: Any, width: float = 9) -> Figure:
+    """Call ``draw(figure, *data)`` on a new figure in the house style."""
+    with _house_style():
+        draw(figure := _Figure(figsize=(width, height), layout="constrained"), *data)
+        for text in figure.findobj(Text):
+            text.set_text(printable(text.get_text()))
+    return figure
 
 
 def render_plot(
@@ -38,18 +64,14 @@ def render_plot(
     width: float = 9,
     signature: str | None = None,
 ) -> bytes:
-    """Call ``draw(figure, *data)`` in the house style, and return the picture's file.
+    """Return the file of a `new_figure`.
 
     A picture with a `signature` is a file of its own, whose text stays text.
     """
-    picture, own_file = io.BytesIO(), {"svg.fonttype": "none"} if signature else {}
-    with mpl.rc_context(_STYLE | own_file), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(width, height), layout="constrained")
-        draw(figure, *data)
-        for text in figure.findobj(Text):
-            text.set_text(printable(text.get_text()))
-        metadata = {"Creator": signature} if signature else {"Date": None}
+    picture, figure = io.BytesIO(), new_figure(height, draw, *data, width=width)
+    undated = {"CreationDate" if kind == "pdf" else "Date": None}
+    with _house_style({"svg.fonttype": "none"} if signature else {}):
+        metadata = {"Creator": signature} if signature else undated
         figure.savefig(picture, format=kind, dpi=130, metadata=metadata)
     return picture.getvalue()
 

@@ -8,14 +8,15 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ...support.files import printable
-from ..scoring.comparison import Comparison
+from ...support.rounding import plain
+from ..scoring.comparison import Row
 from ..scoring.curve import CurvePoint
 from .page import BEST, DOWN, LATE, MARK, OWN
-from .wording import gap_text
+from .wording import cost_name, cost_text, gap_text
 
 MATCH_UP_LINE: dict[str, Any] = {"color": MARK, "linestyle": "--", "linewidth": 1.5}
-_PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:g}")
-_PERCENT = ticker.FuncFormatter(lambda value, _: f"{100 * value:g}%")
+_PLAIN = ticker.FuncFormatter(lambda value, _: plain(value))
+_PERCENT = ticker.FuncFormatter(lambda value, _: f"{plain(100 * value)}%")
 _ROUNDING = 1e-9  # of an exact cost
 
 
@@ -48,14 +49,17 @@ def _over_training(axes: Any, curve: Sequence[CurvePoint], values: np.ndarray) -
 
 
 def learning_curve(
-    figure: Figure, curve: Sequence[CurvePoint], reference: float, name: str
+    figure: Figure, curve: Sequence[CurvePoint], reference: float | None, name: str
 ) -> None:
     """Show the cost and, unless the reference is 0, the gap, where small changes stay visible."""
     figures = [(p.average_cost, *(p.ci95 or [p.average_cost] * 2)) for p in curve]
     costs = np.array(figures, float).reshape(-1, 3).T
-    costs[np.isclose(costs, reference, rtol=_ROUNDING, atol=0)] = reference
     panels = np.atleast_1d(panels_of(figure, 1, 1 + bool(reference)))
-    panels[0].axhline(reference, color=BEST, linestyle="--", lw=1, label=name)
+    if reference is None:
+        reference = float(min(costs[0][np.isfinite(costs[0])], default=0))
+    else:
+        panels[0].axhline(reference, color=BEST, linestyle="--", lw=1, label=name)
+    costs[np.isclose(costs, reference, rtol=_ROUNDING, atol=0)] = reference
     # Room above the reference keeps the axis of a flat curve from magnifying rounding.
     panels[0].update_datalim([(0, reference + 0.01 * (abs(reference) or 1))])
     shown = np.append(costs[0][np.isfinite(costs[0])], reference)
@@ -113,21 +117,26 @@ def facet_distance(
             axes.set_yscale("linear")
 
 
-def gap_bars(figure: Figure, comparison: Comparison) -> None:
-    axes = panels_of(figure)
-    rows = sorted(comparison.rows, key=lambda row: row.evaluation.average_cost)
+def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str]) -> None:
+    """Show gaps with their intervals or, if a proof is lacking, costs."""
+    axes, kinds = panels_of(figure), {row.evaluation.reference_kind for row in rows}
     for place, row in enumerate(rows):
-        result = row.evaluation
-        low, high = result.gap_ci95 or (0, 0)
-        axes.barh(place, result.gap or 0, 0.6, color=OWN)
+        own = row.evaluation
+        value, span, text = own.gap, own.gap_ci95, gap_text(own)
+        if None in kinds or not own.stable:
+            value, span, text = own.average_cost if own.stable else 0, own.ci95, cost_text(own)
+        low, high = span or (0, 0)
+        axes.barh(place, value or 0, 0.6, color=OWN)
         axes.hlines(place, low, high, BEST)
-        text = gap_text(result) if result.stable else "unstable"
         axes.annotate(text, (max(high, 0), place), (4, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(rows)), [printable(row.policy[-40:]) for row in rows])
-    axes.invert_yaxis()
+    axes.set_yticks(range(len(rows)), [printable(label[-40:]) for label in labels])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.margins(x=0.2)
-    axes.set_xlabel(f"excess over the {rows[0].evaluation.reference_kind}")
-    axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    if None in kinds:
+        axes.set_xlabel(cost_name(rows[0].evaluation))
+    else:
+        axes.set_xlabel(f"excess over the {' or the '.join(sorted(map(str, kinds)))}")
+        axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
 
 
 def performance_profiles(figure: Figure, summaries: Sequence[Mapping[str, Any]]) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 
 from ...baselines.policy import Policy
 from ...envs.interfaces import Model
-from ...envs.loading import dump_instance
+from ...envs.loading import dump_instance, preset_of
 from ...solvers.optimum import try_optimum
 from ...support.files import to_json
 from ..interfaces import Report, Section
 from ..machine.report import MachineReport
 from ..network.report import NetworkReport
-from ..scoring.comparison import Comparison, Row
+from ..scoring.comparison import Row
 from ..scoring.curve import CurvePoint
 from ..shop.report import ShopReport
 from . import plots, stories, wording
@@ -50,9 +50,9 @@ def _where_it_loses(model: Model, row: Row, subject: str) -> Iterator[Section]:
         yield Section(title, text, wording.split_table(row.facet))
 
 
-def _way_back(comparison: Comparison) -> Iterator[Section]:
-    if table := wording.way_back_table(comparison):
-        starts = [start for row in comparison.rows for start in row.facet.starts]
+def _way_back(rows: Sequence[Row]) -> Iterator[Section]:
+    if table := wording.way_back_table(rows):
+        starts = [start for row in rows for start in row.facet.starts]
         how = "Estimated, with 95% intervals; a plain 0 means that no episode showed a difference."
         if all(start.way_back_exact for start in starts):
             how = "All are exact."
@@ -65,15 +65,36 @@ def _way_back(comparison: Comparison) -> Iterator[Section]:
         yield Section("The cost of the way back", text, table)
 
 
+def _title(model: Model, name: str) -> str:
+    return name or preset_of(model) or report_of(model).subject
+
+
+def _proven_of_agent(
+    policy: Policy, rows: Sequence[Row], curve: Sequence[CurvePoint]
+) -> Iterator[Section]:
+    model, facet, distance = policy.model, rows[0].facet, None
+    yield from report_of(model).behaviour(policy, rows[0].evaluation)
+    if try_optimum(model) and facet.distance is not None:
+        distance = plot(2.8, plots.facet_distance, stories.distance_over_time(policy), curve)
+    verdict = f"{str(facet.verdict).capitalize()}: {facet.note}."
+    starts = wording.start_table(facet) if facet.starts else None
+    yield Section("Distance to the von Neumann facet", verdict, starts, distance)
+    yield from (*_way_back(rows), *report_of(model).recovery())
+    yield from _where_it_loses(model, rows[0], "the agent")
+
+
 def run_report(
-    policy: Policy, comparison: Comparison, curve: Sequence[CurvePoint], facts: Mapping[str, Any]
+    policy: Policy,
+    rows: Sequence[Row],
+    curve: Sequence[CurvePoint],
+    facts: Mapping[str, Any],
+    name: str,
 ) -> str:
-    """Return the page of a trained agent, which is the first row of `comparison`."""
-    model, row = policy.model, comparison.rows[0]
-    result, facet = row.evaluation, row.facet
-    note = f"{wording.comparison_note(comparison)} The agent's cost is {result.method}."
-    table = wording.comparison_table(comparison)
-    sections = [Section("Learned beside analytic policies", note, table)]
+    """Return the page of a trained agent, which has the first row, on the instance `name`."""
+    model, result, facet = policy.model, rows[0].evaluation, rows[0].facet
+    note = f"{wording.comparison_note(rows)} The agent's cost is {result.method}."
+    heading = "Learned beside analytic policies" if len(rows) > 1 else "Cost"
+    sections = [Section(heading, note, wording.comparison_table(rows))]
     if curve:
         text = "Checkpoints were scored after training, "
         if all(point.exact for point in curve):
@@ -82,43 +103,39 @@ def run_report(
             text += "by short runs, with 95% intervals. An unstable one shows as a very dear one. "
         text += "" if curve[0].steps else "The first is from before any training step. "
         text += "The agent is always the last one. The axis of steps is stretched at its start."
-        name = f"{result.reference_kind}, {wording.reference_text(result)}"
-        image = plot(2.8, plots.learning_curve, curve, result.reference, name)
+        line = f"{result.reference_kind}, {wording.reference_text(result)}"
+        image = plot(2.8, plots.learning_curve, curve, result.reference, line)
         sections.append(Section("Learning curve", text, image=image))
-    sections += report_of(model).behaviour(policy, result)
-    distance = None
-    if try_optimum(model) and facet.distance is not None:
-        distance = plot(2.8, plots.facet_distance, stories.distance_over_time(policy), curve)
-    verdict = f"{facet.verdict.capitalize()}: {facet.note}."
-    starts = wording.start_table(facet) if facet.starts else None
-    sections.append(Section("Distance to the von Neumann facet", verdict, starts, distance))
-    sections += [*_way_back(comparison), *report_of(model).recovery()]
-    sections += _where_it_loses(model, row, "the agent")
+    if result.reference_kind:
+        sections += _proven_of_agent(policy, rows, curve)
     headline = {
         "cost": wording.cost_text(result),
         wording.gap_name(result): wording.gap_text(result),
-        "value loss": wording.number(facet.value_loss, facet.value_loss_ci95, 4),
-        "verdict": facet.verdict,
+        "value loss": wording.loss_text(facet),
+        "verdict": facet.verdict or "-",
         "steps": f"{facts['steps']:,}",
         "seed": str(facts["seed"]),
     }
-    title = f"{facts['algorithm']} on {report_of(model).subject}"
+    headline = {key: text for key, text in headline.items() if text != "-"}
+    title = f"{facts['algorithm']} on {_title(model, name)}"
     return page(title, headline, sections, _instance_text(model))
 
 
-def comparison_report(comparison: Comparison) -> str:
-    """Return the page of a comparison."""
-    model, rows = comparison.model, comparison.rows
-    note, table = wording.comparison_note(comparison), wording.comparison_table(comparison)
-    bars = plot(0.9 + 0.3 * len(rows), plots.gap_bars, comparison)
-    sections = [Section("Results", note, table)]
-    sections.append(Section("Gaps", "Lines are 95% intervals.", image=bars))
-    sections += [*_way_back(comparison), *report_of(model).recovery()]
+def comparison_report(model: Model, rows: Sequence[Row], name: str, note: str, bars: str) -> str:
+    """Return the page of a comparison, given the note on its table and its plot."""
+    result, facts = rows[0].evaluation, {"cheapest": rows[0].versus}
+    sections = [Section("Results", note, wording.comparison_table(rows))]
+    if all(row.evaluation.reference_kind for row in rows):
+        facts = {str(result.reference_kind): wording.reference_text(result), **facts}
+        ranged = "The true gap lies on its line, and a bar ends at the most that it can be."
+        lines = ranged if result.reference_kind == "lower bound" else "Lines are 95% intervals."
+        sections += [Section("Gaps", lines, image=bars), *_way_back(rows)]
+        sections += report_of(model).recovery()
+    else:
+        sections.append(Section("Costs", "Lines are 95% intervals.", image=bars))
     for row in rows:
         sections += _where_it_loses(model, row, row.policy)
-    result = rows[0].evaluation
-    facts = {result.reference_kind: wording.reference_text(result), "cheapest": rows[0].versus}
-    return page(f"Policies on {report_of(model).subject}", facts, sections, _instance_text(model))
+    return page(f"Policies on {_title(model, name)}", facts, sections, _instance_text(model))
 
 
 def sweep_report(summary: Mapping[str, Any]) -> str:

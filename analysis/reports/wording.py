@@ -1,36 +1,28 @@
 """Results in words and tables, for the terminal and for reports."""
 
+import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ...support.rounding import DOWN, UP, number, percent, percent_range, plain
 from ...support.text_table import Table
 from ..facet.verdict import FacetCheck
 from ..running.evaluation import Evaluation
 from ..running.losses import Loss
 from ..running.rollouts import Estimate
-from ..scoring.comparison import Comparison
+from ..scoring.comparison import Row
 
 _MOST_SPLITS = 12  # rows of each kind
 
 
-def number(value: float | None, interval: Sequence[float] | None = None, digits: int = 6) -> str:
-    """Show an exact figure as it is, and an estimate with the half-width of its interval."""
-    if value is None or value == float("inf"):
-        return "-"
-    half = 0 if interval is None else (interval[1] - interval[0]) / 2
-    if 0 < half < 1e-8 and abs(value) < 1e-8:  # rounding error, in a loss that is truly zero
-        return "0"
-    if half <= 0:
-        return f"{value:.{digits}g}"
-    decimals = min(max(0, 1 - int(f"{half:e}".partition("e")[2])), 8)
-    return f"{value:.{decimals}f} ± {half:.{decimals}f}"
+def value_text(value: Any) -> str:
+    """Write the value of an instance's field."""
+    return "none" if value is None else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def percent(value: float | None, interval: Sequence[float] | None = None) -> str:
-    if value is None:
-        return "-"
-    half = 0 if interval is None else (interval[1] - interval[0]) / 2
-    return f"{value:z.2%}" + (f" ± {half:.2%}" if half > 0 else "")
+def cost_name(result: Evaluation) -> str:
+    return "total cost" if result.in_total else "cost per period"
 
 
 def cost_text(result: Evaluation) -> str:
@@ -41,9 +33,11 @@ def gap_name(result: Evaluation) -> str:
     return "over the plan" if result.reference_kind == "plan" else "gap"
 
 
-def gap_from(reference_kind: str, gap: float | None, interval: Sequence[float] | None) -> str:
+def gap_from(
+    reference_kind: str | None, gap: float | None, interval: Sequence[float] | None
+) -> str:
     if reference_kind == "lower bound" and interval:
-        return f"{interval[0]:.1%} to {interval[1]:.1%}"
+        return percent_range(interval[0], interval[1])
     return percent(gap, interval)
 
 
@@ -55,8 +49,12 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
 
 
-def _estimate(figure: Estimate | None, digits: int = 6) -> str:
-    return number(figure and figure.mean, figure and figure[1:], digits)
+def _estimate(figure: Estimate | None, beside: float | None, digits: int = 6) -> str:
+    return number(figure and figure.mean, figure and figure[1:], digits, beside or 0.0)
+
+
+def loss_text(check: FacetCheck) -> str:
+    return number(check.value_loss, check.value_loss_ci95, 4, check.lower_bound or 0.0)
 
 
 def _filled(columns: Mapping[str, list[str]]) -> Table:
@@ -65,81 +63,101 @@ def _filled(columns: Mapping[str, list[str]]) -> Table:
     return Table(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
 
 
-def comparison_table(comparison: Comparison) -> Table:
+def comparison_table(rows: Sequence[Row]) -> Table:
     """One row per policy."""
-    rows = comparison.rows
-    in_all = rows[0].evaluation.reference_kind == "plan"
+    first = rows[0].evaluation
+    behind = [_estimate(row.difference, row.evaluation.average_cost, 4) for row in rows]
     columns = {
         "policy": [row.policy for row in rows],
-        "total cost" if in_all else "cost per period": [cost_text(row.evaluation) for row in rows],
-        gap_name(rows[0].evaluation): [gap_text(row.evaluation) for row in rows],
-        f"cost minus {rows[0].versus}": [_estimate(row.difference, 4) for row in rows],
-        "value loss": [number(row.facet.value_loss, row.facet.value_loss_ci95, 4) for row in rows],
-        "off the facet": [percent(row.facet.off_facet) for row in rows],
-        "verdict": [row.facet.verdict for row in rows],
+        cost_name(first): [cost_text(row.evaluation) for row in rows],
+        gap_name(first): [gap_text(row.evaluation) for row in rows],
+        f"cost minus {rows[0].versus}": behind if len(rows) > 1 else ["-"],
+        "value loss": [loss_text(row.facet) for row in rows],
+        "off the facet": [percent(row.facet.off_facet, row.facet.off_facet_ci95) for row in rows],
+        "verdict": [row.facet.verdict or "-" for row in rows],
         "decision": [duration(row.decision_time) if row.decision_time else "-" for row in rows],
     }
     return _filled(columns)
 
 
-def reference_text(result: Evaluation) -> str:
+def reference_from(kind: str | None, value: float | None, exact: bool) -> str:
     """Word what a gap is measured from. Where machines fail, a plan's cost is only an estimate."""
-    if result.reference_kind == "plan" and not result.exact:
-        return f"about {float(f'{result.reference:.3g}'):,.12g}"
-    return f"{result.reference:.7g}"
+    if value is None:
+        return "-"
+    if kind == "plan" and not exact:
+        return f"about {plain(float(f'{value:.3g}'))}"
+    return plain(value, 5, DOWN) if kind == "lower bound" else plain(value, 7)
 
 
-def comparison_note(comparison: Comparison) -> str:
+def reference_text(result: Evaluation) -> str:
+    return reference_from(result.reference_kind, result.reference, result.exact)
+
+
+def reading_note(left_out: Sequence[str] = ()) -> str:
+    slow = f" Left out, as they are slow here: {', '.join(left_out)}. Name them to compare them."
+    return "A figure with ± is an estimate with its 95% interval." + slow * bool(left_out)
+
+
+def comparison_note(rows: Sequence[Row], left_out: Sequence[str] = ()) -> str:
     """Say how to read `comparison_table`."""
-    first = comparison.rows[0].evaluation
+    reference = reference_text(first := rows[0].evaluation)
     basis = {
-        "optimum": f"The optimum is {first.reference:.7g}.",
-        "lower bound": f"The optimum is at least {first.reference:.5g}, so each gap is a range.",
-        "plan": f"The best plan found costs {reference_text(first)}; it is not proven optimal.",
+        "optimum": f"The optimum is {reference}.",
+        "lower bound": f"The optimum is at least {reference}, so each gap is a range.",
+        "plan": f"The best plan found costs {reference}; it is not proven optimal.",
+        None: "There is no proof, and so no gap or verdict.",
     }
-    return f"{basis[first.reference_kind]} A figure with ± is an estimate with its 95% interval."
+    return f"{basis[first.reference_kind]} {reading_note(left_out)}"
 
 
 def loss_table(losses: Sequence[Loss]) -> Table:
     return Table(
         ["state", "action", "optimal", "share of periods", "loss per visit", "loss per period"],
         [
-            [*loss[:3], f"{loss.frequency:.3%}", f"{loss.regret:.4g}", f"{loss.loss:.4g}"]
+            [
+                *loss[:3],
+                percent(loss.frequency, places=3),
+                plain(loss.regret, 4),
+                plain(loss.loss, 4),
+            ]
             for loss in losses
         ],
     )
 
 
 def start_table(check: FacetCheck) -> Table:
-    starts = check.starts
+    starts, cost = check.starts, check.lower_bound
     columns = {
         "start": [start.start for start in starts],
-        "value loss": [_estimate(start.value_loss) for start in starts],
+        "value loss": [_estimate(start.value_loss, cost) for start in starts],
         "off the facet": [
             percent(s.off_facet and s.off_facet[0], s.off_facet and s.off_facet[1:]) for s in starts
         ],
         "match-up time": [number(start.match_up_time, digits=4) for start in starts],
         "episodes matched": [percent(start.matched) for start in starts],
-        "cost of the way back": [_estimate(start.way_back) for start in starts],
+        "cost of the way back": [_estimate(start.way_back, cost) for start in starts],
     }
     return _filled(columns)
 
 
-def way_back_table(comparison: Comparison) -> Table | None:
+def way_back_table(rows: Sequence[Row]) -> Table | None:
     """One row per policy, and a column for each start away from the turnpike."""
-    rows = [row for row in comparison.rows if any(start.way_back for start in row.facet.starts)]
-    if not rows:
+    checks = {row.policy: row.facet for row in rows if any(s.way_back for s in row.facet.starts)}
+    if not checks:
         return None
     return Table(
-        ["policy", *(f"from the {start.start}" for start in rows[0].facet.starts[1:])],
-        [[row.policy, *(_estimate(s.way_back) for s in row.facet.starts[1:])] for row in rows],
+        ["policy", *(f"from the {s.start}" for s in next(iter(checks.values())).starts[1:])],
+        [
+            [name, *(_estimate(s.way_back, check.lower_bound) for s in check.starts[1:])]
+            for name, check in checks.items()
+        ],
     )
 
 
 def split_table(check: FacetCheck) -> Table:
     """What loses most, of each kind."""
     rows = [
-        [f"{kind} {name}", f"{loss:.4g}"]
+        [f"{kind} {name}", number(loss, None, 4, check.lower_bound or 0.0)]
         for kind, losses in check.splits.items()
         for name, loss in sorted(losses.items(), key=lambda pair: -pair[1])[:_MOST_SPLITS]
     ]
@@ -148,11 +166,12 @@ def split_table(check: FacetCheck) -> Table:
 
 def sweep_table(algorithms: Sequence[Mapping[str, Any]]) -> Table:
     def share(value: float | None) -> str:
-        return "infinite" if value is None or value == float("inf") else f"{value:.2%}"
+        return "infinite" if value is None else percent(value, way=UP)  # it may be from a bound
 
     rows = []
     for entry in algorithms:
-        span = " to ".join(map(share, entry["iqm_gap_ci95"])) if entry["iqm_gap_ci95"] else "-"
+        ends = [math.inf if x is None else x for x in entry["iqm_gap_ci95"] or ()]
+        span = percent_range(ends[0], ends[1], 2) if ends else "-"
         gaps = share(entry["iqm_gap"]), span, share(entry["median_gap"])
         rows.append([entry["algorithm"], str(entry["runs"]), *gaps, str(entry["converged"])])
     header = ["algorithm", "runs", "gap, interquartile mean", "95% interval", "median", "converged"]
@@ -162,7 +181,8 @@ def sweep_table(algorithms: Sequence[Mapping[str, Any]]) -> Table:
 def runs_table(runs: Sequence[Mapping[str, Any]]) -> Table:
     rows = []
     for run in runs:
-        gap = "unstable" if run.get("stable") is False else percent(run.get("gap"))
+        gap = gap_from(run["reference_kind"], run["gap"], run["gap_ci95"])
+        gap = "unstable" if run["stable"] is False else gap
         verdict = f"failed: {run['error'][:100]}" if run["error"] else run["verdict"]
         rows.append([run["instance"], run["algorithm"], str(run["seed"]), gap, verdict])
     return Table(["instance", "algorithm", "seed", "gap", "verdict"], rows)

@@ -1,6 +1,6 @@
 """A policy's long-run cost, and its gap to the optimum."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -28,7 +28,8 @@ class Evaluation:
     reference, reference_kind
         The ``"optimum"``. Past exact size, and for fractional work where that can beat whole units,
         a ``"lower bound"``: then `gap` is the most that the true gap can be, and `gap_ci95` reaches
-        down to the least. For an order book, the cost of the best ``"plan"`` found.
+        down to the least. For an order book, the cost of the best ``"plan"`` found. Without the
+        proof both are None, and so is the gap.
     exact
         Whether the cost comes from the policy's Markov chain and not from a sample.
     stable
@@ -45,8 +46,8 @@ class Evaluation:
     ci95: tuple[float, float] | None
     gap: float | None
     gap_ci95: tuple[float, float] | None
-    reference: float
-    reference_kind: Literal["optimum", "lower bound", "plan"]
+    reference: float | None
+    reference_kind: Literal["optimum", "lower bound", "plan"] | None
     exact: bool
     stable: bool
     method: str
@@ -54,6 +55,27 @@ class Evaluation:
     statistics: dict[str, float | None] = field(default_factory=dict, repr=False)
     chains: list[Chain] = field(default_factory=list, repr=False, compare=False)
     sample: Sample | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def in_total(self) -> bool:
+        """Whether the cost is an order book's total, and not that of a period."""
+        return self.reference_kind == "plan" or bool(self.sample and not self.sample.budget.length)
+
+    @classmethod
+    def of_cost(cls, cost: Estimate | None, method: str, **details: Any) -> "Evaluation":
+        """Return a cost with no proof. No `cost` is instability."""
+        return cls(
+            average_cost=np.inf if cost is None else cost.mean,
+            ci95=None if cost is None else cost[1:],
+            gap=None,
+            gap_ci95=None,
+            reference=None,
+            reference_kind=None,
+            exact=details.pop("exact", False),
+            stable=cost is not None,
+            method=method,
+            **details,
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return the figures as plain data."""
@@ -90,15 +112,8 @@ class Gauge(NamedTuple):
     ) -> Evaluation:
         """Hold a cost against the figure. No `cost` is instability, and no `excess` is no gap."""
         gap, low, high = [relative(x, self.value, self.model) for x in excess or ()] or [None] * 3
-        return Evaluation(
-            average_cost=np.inf if cost is None else cost.mean,
-            ci95=None if cost is None else cost[1:],
-            gap=gap,
-            gap_ci95=None if low is None or high is None else (low, high),
-            reference=self.value,
-            reference_kind=self.kind,
-            exact=details.pop("exact", False),
-            stable=cost is not None,
-            method=method,
-            **details,
+        span = None if low is None or high is None else (low, high)
+        alone = Evaluation.of_cost(cost, method, **details)
+        return replace(
+            alone, gap=gap, gap_ci95=span, reference=self.value, reference_kind=self.kind
         )

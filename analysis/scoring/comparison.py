@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +10,16 @@ from ...baselines.models import baselines_of, make_baseline
 from ...baselines.policy import Policy
 from ...envs.interfaces import Model
 from ...solvers.load import refuse_overload
+from ...solvers.optimum import is_quick
 from ...support import progress
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
 from ..environments.stack import Stack
-from ..facet.incumbent import Agents, no_agents
-from ..facet.verdict import FacetCheck, Thresholds, beaten
+from ..facet.verdict import UNCHECKED, FacetCheck, Thresholds, beaten
 from ..models import details_of
 from ..running.evaluation import Evaluation
 from ..running.rollouts import Estimate, begin
+from . import interim
 from .road import scoring
 from .scorer import Scorer
 
@@ -55,20 +56,8 @@ class Row:
         }
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """The rows of a comparison, in the order in which the policies were given."""
-
-    model: Model
-    rows: list[Row]
-
-    def as_records(self) -> list[dict[str, Any]]:
-        """Return plain data, one record per policy."""
-        return [row.as_dict() for row in self.rows]
-
-
 def all_baselines(model: Model) -> list[str]:
-    """Name every baseline that applies."""
+    """Name every baseline that applies, the slow ones too."""
     refuse_overload(model)
     return details_of(model).line_up()
 
@@ -133,36 +122,81 @@ def decision_time(scorer: Scorer) -> float | None:
     return spent / count
 
 
-def compare_policies(
-    policies: Mapping[str, Policy],
-    *,
-    stack: Stack | None = None,
-    seed: int = 0,
-    periods: int | None = None,
-    timed: bool = True,
-    agents: Agents = no_agents,
-) -> Comparison:
-    """Evaluate and check policies of one instance. `stack` is the environment that was named."""
-    rows, culprits, limits = [], [], Thresholds()
-    options = {"seed": seed, "periods": periods, "limits": limits, "agents": agents}
-    with progress.task("Scoring policies", len(policies)) as update:
-        for name, policy in policies.items():
-            update(len(rows), name)
-            with scoring(policy, stack, **options) as scorer:
-                row = Row(
-                    policy=name,
-                    evaluation=scorer.evaluation,
-                    facet=scorer.check,
-                    versus=name,
-                    difference=None,
-                    decision_time=decision_time(scorer) if timed else None,
-                )
-            rows.append(row)
-            culprits.append(scorer.culprit)
+def _set_side_by_side(scored: Sequence[tuple[Row, str]]) -> list[Row]:
+    """Hold each row, which comes with its culprit, against the cheapest."""
     # The upper end of the interval, so that a short run does not become the baseline by chance.
-    most = [(row.evaluation.ci95 or (0, float("inf")))[1] for row in rows]
-    least = min(most)
-    limit = least + 1e-9 * abs(least)
-    best = next(row for row, cost in zip(rows, most, strict=True) if cost <= limit)
-    rows = [_beside(best, *pair, limits) for pair in zip(rows, culprits, strict=True)]
-    return Comparison(model=next(iter(policies.values())).model, rows=rows)
+    most = [(row.evaluation.ci95 or (0, float("inf")))[1] for row, _ in scored]
+    limit = min(most) + 1e-9 * abs(min(most))
+    best = next(row for (row, _), cost in zip(scored, most, strict=True) if cost <= limit)
+    return [_beside(best, row, culprit, Thresholds()) for row, culprit in scored]
+
+
+class Contest:
+    """Scores policies of one instance. After each step, the rows so far are offered as interim.
+
+    Parameters
+    ----------
+    stack
+        The environment that was named.
+    proof
+        Whether the rows get gaps and verdicts in the end.
+    in_full
+        The names of the policies whose checks may not be brief.
+    timed
+        Whether they get the time of a decision.
+    **asked
+        As for `scoring`.
+    """
+
+    def __init__(
+        self,
+        stack: Stack | None = None,
+        *,
+        proof: bool = True,
+        in_full: Sequence[str] = (),
+        timed: bool = True,
+        **asked: Any,
+    ) -> None:
+        self._stack, self._proof, self._timed, self._asked = stack, proof, timed, asked
+        self._scored: dict[str, tuple[Row, str]] = {}
+        self._in_full = in_full
+        self._earlier: dict[str, Scorer] = {}
+
+    def _note(self, name: str, scorer: Scorer, proven: bool, last: bool) -> None:
+        result, facet = (scorer.evaluation, scorer.check) if proven else (scorer.cost, UNCHECKED)
+        spent = decision_time(scorer) if self._timed and last else None
+        row = Row(name, result, facet, versus=name, difference=None, decision_time=spent)
+        self._scored[name] = row, scorer.culprit
+        if interim.wanted():
+            interim.offer(_set_side_by_side(list(self._scored.values())))
+
+    def costs_first(self, policies: Mapping[str, Policy]) -> None:
+        """Find the costs that are lacking, if they are all that is wanted or the proof is long."""
+        waiting = [
+            name
+            for name, policy in policies.items()
+            if name not in self._earlier
+            and (not self._proof or (interim.wanted() and not is_quick(policy.model)))
+        ]
+        with progress.task("Measuring costs", len(waiting)) as update:
+            for done, name in enumerate(waiting):
+                update(done, name)
+                with scoring(policies[name], self._stack, proof=False, **self._asked) as scorer:
+                    self._note(name, scorer, proven=False, last=not self._proof)
+                self._earlier[name] = scorer
+
+    def rows(self, policies: Mapping[str, Policy]) -> list[Row]:
+        """Return a row for each policy, in their order."""
+        self.costs_first(policies)
+        asked: dict[str, Any] = self._asked | {"limits": Thresholds()}
+        with progress.task("Proving gaps", len(policies)) as update:
+            for done, (name, policy) in enumerate(policies.items() if self._proof else ()):
+                update(done, name)
+                earlier = self._earlier.pop(name, None)
+                with scoring(
+                    policy, self._stack, earlier=earlier, brief=name not in self._in_full, **asked
+                ) as scorer:
+                    if interim.wanted() and not earlier:
+                        self._note(name, scorer, proven=False, last=False)
+                    self._note(name, scorer, proven=True, last=True)
+        return _set_side_by_side([self._scored[name] for name in policies])

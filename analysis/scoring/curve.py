@@ -38,9 +38,9 @@ class CurvePoint(NamedTuple):
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
-def short_run(policy: Policy, steps: int) -> CurvePoint:
+def short_run(policy: Policy, steps: int, proof: bool = True) -> CurvePoint:
     """Measure a policy by a tenth of an evaluation, or less."""
-    model, optimum = policy.model, try_optimum(policy.model)
+    model, optimum = policy.model, try_optimum(policy.model) if proof else None
     effort = _SHARE_OF_EVALUATION * min(1, 12 / model.n_items)
     budget = budget_for(policy, None, effort / policy.effort, runs=round(1 / effort))
     episodes = budget.episodes
@@ -50,8 +50,10 @@ def short_run(policy: Policy, steps: int) -> CurvePoint:
         for own in play(policy, begin(model, 0, episodes), budget.periods):
             totals[0] += weights[own.periods] @ own.cost
             fractional |= bool((own.work % 1).any())
-        cost, found = Estimate.of(totals[0]), lower_bound(model)
-        bound = found.fractional if fractional else found.value
+        cost = Estimate.of(totals[0])
+        if not proof:
+            return CurvePoint(steps, average_cost=cost.mean, ci95=cost[1:])
+        bound = lower_bound(model).fractional if fractional else lower_bound(model).value
         gap = None if bound < 0 < cost.high else relative(cost.mean - bound, bound, model)
         return CurvePoint(steps, average_cost=cost.mean, ci95=cost[1:], gap=gap)
     start = turnpike_start(model)[None]

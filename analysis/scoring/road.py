@@ -32,19 +32,26 @@ def scoring(
     simulate: bool = False,
     limits: Thresholds | None = None,
     agents: Agents = no_agents,
+    proof: bool = True,
+    brief: bool = False,
+    earlier: Scorer | None = None,
 ) -> Iterator[Scorer]:
     """Make a policy ready. A user's has its trial, and is left as it was found.
 
     `stack` is the environment that the user named, if any. Give `limits` if a verdict is wanted.
+    Without `proof` it is ready for its cost alone, and may then be the `earlier` one of another.
+    A `brief` check ends as soon as it is clear whether the policy can be shown to converge.
     """
     model = policy.model
     if periods is not None and periods < 1:
         raise InputError(f"periods must be positive, got {periods}")
     refuse_overload(model)
     policy, remarks = in_environment(policy, stack)
-    asked = Request(policy=policy, seed=seed, periods=periods, limits=limits)
+    asked = Request(policy=policy, seed=seed, periods=periods, limits=limits, brief=brief)
     scorer = scorer_of(asked, simulate)
-    scorer.remarks, scorer.agents = remarks, agents
+    scorer.remarks, scorer.agents, scorer.proof = remarks, agents, proof
+    if earlier:
+        scorer.take_over(earlier)
     if is_ours(policy):
         with global_generators(seed):
             yield scorer
@@ -52,20 +59,20 @@ def scoring(
     with progress.on_stderr():
         exact = not simulate and scorer.may_be_exact()
         with borrowed(policy, seed) as subject:
-            scorer.asked = replace(asked, policy=subject)
+            scorer.asked = replace(scorer.asked, policy=subject)
             with scorer.watching():
                 examine(scorer.trial(policy, subject, seed), exact)
             yield scorer
 
 
-def curve_point(policy: Policy, steps: int) -> CurvePoint:
+def curve_point(policy: Policy, steps: int, proof: bool = True) -> CurvePoint:
     """Measure a policy for one point of a learning curve."""
     # Through a user's wrappers, the trial that an exact figure needs is too long for every point.
     hurried = isinstance(policy, ExternalPolicy) and not policy.stack.is_known
-    with scoring(policy, simulate=hurried) as scorer:
+    with scoring(policy, simulate=hurried, proof=proof) as scorer:
         with scorer.watching():
             if scorer.change is None and (point := scorer.glance(steps)):
                 return point
-        result = scorer.evaluation
+        result = scorer.evaluation if proof else scorer.cost
     cost = result.average_cost if result.stable else None
     return CurvePoint(steps, cost, ci95=result.ci95, gap=result.gap, exact=result.exact)

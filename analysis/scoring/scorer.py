@@ -1,6 +1,6 @@
 """A policy's cost and verdict, which share their runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -12,23 +12,26 @@ from ...baselines.optimal import OptimalPolicy
 from ...baselines.policy import Policy
 from ...envs.simulator import stream_seeds
 from ...solvers.interfaces import Chain
-from ...solvers.optimum import solve_optimum, try_optimum
-from ...solvers.proven import fractions_may_pay, price_slack
+from ...solvers.optimum import is_quick, solve_optimum, try_optimum
+from ...solvers.proven import fractions_may_pay
 from ...solvers.tolerances import cost_floor, cost_size
 from ...support import progress
+from ...support.rounding import DOWN, percent, plain
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
 from ..adapting.trial import Trial
 from ..environments.stack import ProblemChanged
 from ..facet.bound import lower_bound
 from ..facet.incumbent import Agents, no_agents
+from ..facet.ranges import cost_budget
 from ..facet.reference import Reference, Request
 from ..facet.sampled_bound import bound_reference
 from ..facet.tally import Tally
-from ..facet.turnpike import TurnpikeReference
+from ..facet.turnpike import CHAIN_ERROR, TurnpikeReference
 from ..facet.verdict import FacetCheck, Thresholds
 from ..interfaces import Chains
 from ..running.budget import SIMULATION_SECONDS, plan_budget
+from ..running.costs import simulate
 from ..running.evaluation import Evaluation, Gauge
 from ..running.losses import exact_visits, worst_states
 from ..running.rollouts import Estimate
@@ -38,7 +41,6 @@ from .changed import play_as_it_is
 from .curve import CurvePoint, short_run
 
 _PLAIN_RUNS, _PLAIN_PERIODS = 16, 250_000  # in an environment that changes the problem
-_CHAIN_ERROR = 2e-6  # of an exact cost, relatively; a chain too is cut off
 _CLEARLY = 2  # times the allowed loss, past which a sampled gap needs no second sample
 
 
@@ -58,6 +60,8 @@ class Scorer:
         Candidates for the best policy known, where the optimum is not.
     change
         How the environment changes the problem, once that has been seen.
+    proof
+        False if only the `cost` will be asked for.
     """
 
     trial: ClassVar[type[Trial]] = Trial  # of a user's policy
@@ -68,17 +72,36 @@ class Scorer:
         self.remarks: list[str] = []
         self.agents: Agents = no_agents
         self.change: str | None = None
+        self.proof = True
+        self._earlier: Evaluation | None = None
+
+    def take_over(self, earlier: "Scorer") -> None:
+        """Use what a scorer of the same request has found without the proof."""
+        self._earlier, self.asked = earlier.cost, replace(self.asked, runs=earlier.asked.runs)
+        vars(self).update({key: x for key, x in vars(earlier).items() if key == "_probed"})
+
+    @cached_property
+    def cost(self) -> Evaluation:
+        """The policy's cost alone. It waits for no bound, and for no optimum but a quick one."""
+        unproven = {"gap": None, "gap_ci95": None, "reference": None, "reference_kind": None}
+        return replace(self._scored(self._cost), losses=[], **unproven)
 
     @cached_property
     def evaluation(self) -> Evaluation:
         """The policy's cost and gap."""
+        result, earlier = self._scored(self._evaluate), self._earlier
+        if earlier and earlier.sample is result.sample is not None:
+            result = replace(result, statistics=earlier.statistics)
+        return replace(result, reference=self.gauge.value, reference_kind=self.gauge.kind)
+
+    def _scored(self, find: Callable[[], Evaluation]) -> Evaluation:
         result, subject = None, self.asked.policy
         with self.watching():
             try:
-                result = None if self.change else self._evaluate()
+                result = None if self.change else find()
             except Unstable as reason:
-                result = self.gauge.evaluation(None, None, f"unstable: {reason}")
-        result, remarks = result or self._in_changed_problem(), self.remarks
+                result = Evaluation.of_cost(None, f"unstable: {reason}")
+        result, remarks = result or self._in_changed_problem, self.remarks
         if result.exact and isinstance(subject, Examined):
             remarks = [f"borne out by {subject.calls:,} calls in order", *remarks]
         return replace(result, method="; ".join([result.method, *remarks]))
@@ -86,7 +109,7 @@ class Scorer:
     @cached_property
     def check(self) -> FacetCheck:
         """The verdict on the policy's convergence."""
-        with self.watching():
+        with self.watching(), progress.task("Checking convergence to the facet"):
             if self.change is None:
                 try:
                     check = self._check(self.asked.limits or Thresholds())
@@ -103,9 +126,10 @@ class Scorer:
         if result.chains and self.change is None:
             objection = self._objection(limits)
         elif result.gap_ci95 and result.reference_kind != "plan":
-            least, size = result.gap_ci95[0], cost_size(result.reference, self.model)
-            if least * abs(result.reference) > _CLEARLY * limits.max_loss * size:
-                objection = f"its gap is at least {least:.2%}; {limits.max_loss:.2%} is allowed"
+            least, size = result.gap_ci95[0], cost_size(self.gauge.value, self.model)
+            if least * abs(self.gauge.value) > _CLEARLY * limits.max_loss * size:
+                objection = f"its gap is at least {percent(least, way=DOWN)}"
+                objection += f"; {percent(limits.max_loss)} is allowed"
         check = FacetCheck(converged=False, note=objection) if objection else self.check
         return {"converged": check.converged, "verdict": check.verdict, "note": check.note}
 
@@ -135,11 +159,12 @@ class Scorer:
 
     def may_be_exact(self) -> bool:
         """Tell whether the policy could get an exact cost on this model."""
-        return bool(self.chains and try_optimum(self.model) and self.chains.parts(self.given))
+        solved = (self.proof or self._optimum_is_near) and try_optimum(self.model)
+        return bool(self.chains and solved and self.chains.parts(self.given))
 
     def glance(self, steps: int) -> CurvePoint | None:
         """Measure the policy quickly, if that is quicker than its `evaluation`."""
-        return short_run(self.asked.policy, steps)
+        return short_run(self.asked.policy, steps, self.proof)
 
     def _check_share(self) -> float:
         return min(1, 6 / self.model.n_items)
@@ -166,32 +191,59 @@ class Scorer:
         return []
 
     @cached_property
-    def _estimate(self) -> tuple[Evaluation, list[Tally]]:
+    def _first_estimate(self) -> tuple[Evaluation, list[Tally]]:
         try:
             asked = replace(self.asked, unsettled=isinstance(self._outcome, Unsettled))
-            found = self.reference.estimate(asked, why=str(self._outcome))
-            if not (sample := found[0].sample) or not sample.fractional:
-                return found
-            if other := self.reference.for_fractions(self.asked, sample):
-                self.reference = other
-                return other.estimate(self.asked, why="")
-            return found
+            if asked.brief and self.gauge.kind != "optimum":  # the check will not share this run
+                asked = replace(asked, limits=None)
+            return self.reference.estimate(asked, why=str(self._outcome))
         except Unstable as reason:
             self._outcome = reason
             raise
 
+    @cached_property
+    def _estimate(self) -> tuple[Evaluation, list[Tally]]:
+        sample = self._first_estimate[0].sample
+        if (
+            sample
+            and sample.fractional
+            and (other := self.reference.for_fractions(self.asked, sample))
+        ):
+            self.reference = other
+            return other.estimate(self.asked, why="")
+        return self._first_estimate
+
+    @property
+    def _optimum_is_near(self) -> bool:
+        return is_quick(self.model) or type(self.given) is OptimalPolicy
+
+    def _cost(self) -> Evaluation:
+        if self._optimum_is_near and try_optimum(self.model):
+            return self._exact or self._first_estimate[0]
+        if self._probed:
+            raise Unstable(self._probed)
+        policy, budget = self.asked.policy, cost_budget(self.asked)
+        sample = simulate(policy, self.asked.seed, budget)
+        self.asked = replace(self.asked, runs={budget: sample})
+        method = f"simulated for {sample.budget.counted:,} periods"
+        return Evaluation.of_cost(sample.cost(), method, statistics=policy.summary(), sample=sample)
+
     def _evaluate(self) -> Evaluation:
+        return self._exact or self._estimate[0]
+
+    @cached_property
+    def _exact(self) -> Evaluation | None:
         if not (chains := self._chains()):
             if type(self.given) is OptimalPolicy and not self.simulate:  # too large to tabulate
                 optimum, nothing = solve_optimum(self.model), Estimate.exactly(0.0)
-                shows = optimum.error > _CHAIN_ERROR * abs(optimum.cost)
+                shows = optimum.error > CHAIN_ERROR * abs(optimum.cost)
                 cost = Estimate.exactly(optimum.cost).widened(optimum.error * shows)
                 return self.gauge.evaluation(cost, nothing, "exact, from the solver", exact=True)
-            return self._estimate[0]
+            return None
         optimum, cost = solve_optimum(self.model), sum(chain.cost for chain in chains)
         method = f"exact, on a Markov chain of {sum(chain.size for chain in chains):,} states"
         excess = cost - optimum.cost
-        blur = optimum.error + _CHAIN_ERROR * cost_size(cost, self.model)
+        blur = optimum.error + CHAIN_ERROR * cost_size(cost, self.model)
         exact = Estimate.exactly(cost)
         if excess < -20 * blur:
             return self.gauge.contradicted(exact, method, exact=True, chains=chains)
@@ -207,39 +259,26 @@ class Scorer:
         if not chains and not shared and fractions_may_pay(self.model):
             shared = self._estimate[0].reference_kind != "optimum"
         done = self._estimate[1] if shared else []
-        asked, policy = self.asked, self.asked.policy
+        policy, unsettled = self.asked.policy, isinstance(self._outcome, Unsettled)
+        reference, asked = self.reference, replace(self.asked, unsettled=unsettled)
+        asked = replace(asked, brief=asked.brief and (bool(chains) or self.gauge.kind != "optimum"))
+        doubt = None if chains else reference.blind_spot(asked, limits)
+        if self.gauge.kind == "optimum" and (chains or doubt or unsettled):
+            span = (result := self.evaluation).ci95
+            asked = replace(asked, cost=span and Estimate(result.average_cost, *span))
         # A user's policy is run for real, and so is one that keeps something through an episode.
         if chains and policy is self.given and type(policy).start_episodes is Policy.start_episodes:
             asked = replace(asked, policy=Tabulated(policy, chains))
-        check = (reference := self.reference).check(asked, done)
-        aside, doubt = reference.aside(asked), reference.blind_spot(self.asked, limits)
-        unsettled = isinstance(self._outcome, Unsettled)
-        if self.gauge.kind == "optimum" and (chains or doubt or unsettled):
-            check = self._with_true_loss(check, unsettled)
-        if chains and check.converged is not False and (objection := self._objection(limits)):
+        objection = self._objection(limits) if chains else None
+        check, aside = reference.check(asked, done), reference.aside(asked)
+        # What is left of the transient weighs more in a brief run, so that alone rejects no policy.
+        if asked.brief and chains and not (check.converged or objection):
+            check = reference.check(replace(asked, brief=False), done)
+        if objection and check.converged is not False:
             return replace(check, converged=False, note=objection + aside)
-        if not chains and check.converged and doubt:
+        if check.converged and doubt:
             return replace(check, converged=None, note=doubt + aside)
         return check
-
-    def _with_true_loss(self, check: FacetCheck, unsettled: bool) -> FacetCheck:
-        """Take the value loss from the cost, if the check's own sample has clearly missed it.
-
-        Prices can put a loss into periods that are too rare for any sample to hold. And the cost
-        of an `unsettled` policy comes from far longer runs than the check makes.
-        """
-        result, sampled = self.evaluation, check.value_loss_ci95
-        if not (result.ci95 and sampled and check.value_loss is not None):
-            return check
-        least = self.gauge.value - (price_slack(self.model) if check.off_facet is not None else 0)
-        loss = Estimate(result.average_cost, *result.ci95).less(least)
-        blur = solve_optimum(self.model).error + _CHAIN_ERROR * abs(result.average_cost)
-        if loss.low - loss.half - blur <= 2 * sampled[1] - sampled[0] and not unsettled:
-            return check
-        times, splits = loss.mean / (check.value_loss or np.inf), {}
-        for name in ("by_item", "by_machine", "by_stock", "by_activity"):
-            splits[name] = {key: x * times for key, x in getattr(check, name).items() if times}
-        return replace(check, value_loss=loss.mean, value_loss_ci95=loss[1:], **splits)
 
     def _objection(self, limits: Thresholds) -> str | None:
         """Say so if the exact cost is past the limit: a sample can miss states that are rare."""
@@ -248,7 +287,8 @@ class Scorer:
         allowed = limits.max_loss * max(abs(optimum.cost), 1e-4 * floor)
         if excess <= allowed + optimum.error + 1e-6 * max(abs(optimum.cost), floor):
             return None
-        note = f"it costs exactly {excess:.4g} a period above the optimum; {allowed:.4g} is allowed"
+        note = f"it costs exactly {plain(excess, 4)} a period above the optimum"
+        note += f"; {plain(allowed, 4)} is allowed"
         return "; ".join([note, *(loss.sentence for loss in result.losses[:1])])
 
     def _play_plainly(self, policy: ExternalPolicy, seed: int) -> tuple[float, int]:
@@ -260,6 +300,7 @@ class Scorer:
         cost, counted = play_as_it_is(policy, seed, budget, seconds)
         return cost / counted, counted
 
+    @cached_property
     def _in_changed_problem(self) -> Evaluation:
         assert isinstance(self.given, ExternalPolicy)
         runs = []
@@ -270,4 +311,4 @@ class Scorer:
                 update(len(runs))
         costs, periods = np.array(runs).T
         method = f"simulated for {periods.sum():,.0f} periods, with no gap, as {self.change}"
-        return self.gauge.evaluation(Estimate.of(costs), None, method)
+        return Evaluation.of_cost(Estimate.of(costs), method)

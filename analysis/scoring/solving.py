@@ -1,20 +1,24 @@
 """What is known about an instance's optimum."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...baselines.models import baselines_of, make_baseline
 from ...baselines.policy import Policy
 from ...envs.interfaces import Model
+from ...solvers.interfaces import Proof
 from ...solvers.load import check_load, highest_load
+from ...solvers.models import load_of
 from ...solvers.optimum import Optimum, try_optimum, why_unsolved, without_optimum
 from ...solvers.proven import proven_bound
-from ...support import deadline
+from ...support import deadline, progress
 from ...support.errors import InputError
 from ..facet.bound import lower_bound
-from ..facet.incumbent import Agents, best_known, no_agents
+from ..facet.incumbent import Agents, best_known
 from ..facet.ranges import RangeReference, cost_budget
 from ..facet.reference import Request
 from ..facet.sampled_bound import bound_reference
@@ -22,6 +26,7 @@ from ..models import details_of
 from ..running.budget import DEFAULT_PERIODS
 from ..running.evaluation import Evaluation, relative
 from ..running.stability import Unstable
+from . import interim
 
 _SHARE_FOR_SOLVER = 0.6  # of a time limit
 _SHARE_FOR_BOUND, _SHARE_FOR_CHOICE = 0.5, 0.3  # of what the solver leaves
@@ -71,21 +76,57 @@ class Solved:
 
 
 def _exactly(model: Model, optimum: Optimum) -> Solved:
-    cost, error, bound = optimum.cost, optimum.error, proven_bound(model)
+    cost, error = optimum.cost, optimum.error
+
+    def above(bound: float, remark: str, details: dict[str, Any]) -> Solved:
+        return Solved(
+            average_cost=cost,
+            ci95=(cost - error, cost + error),
+            lower_bound=bound,
+            confidence=1.0,
+            gap=relative(cost - bound, cost, model),
+            exact=True,
+            error_bound=error,
+            policy="optimal",
+            method=optimum.method + remark,
+            load=highest_load(model),
+            details=details,
+        )
+
+    interim.offer(above(min(load_of(model).floor(), cost), "; no prices were found yet", {}))
+    with progress.task("Proving that fractional work cannot save much (usually under a minute)"):
+        bound = proven_bound(model)
     hurried = "; the time limit cut the search for prices short" if deadline.passed() else ""
+    return above(bound, hurried, details_of(model).data())
+
+
+def _in_range(
+    model: Model, name: str, result: Evaluation, bound: Proof, confidence: float
+) -> Solved:
+    """Return the range from a bound to the cost of the policy `name`."""
     return Solved(
-        average_cost=cost,
-        ci95=(cost - error, cost + error),
-        lower_bound=bound,
-        confidence=1.0,
-        gap=relative(cost - bound, cost, model),
-        exact=True,
-        error_bound=error,
-        policy="optimal",
-        method=optimum.method + hurried,
+        average_cost=result.average_cost,
+        ci95=result.ci95 or (np.inf, np.inf),
+        lower_bound=bound.bound,
+        confidence=confidence,
+        gap=result.gap_ci95 and result.gap_ci95[1],
+        exact=False,
+        error_bound=None,
+        policy=name,
+        method=bound.method + ("" if result.stable else "; no stable policy was found"),
         load=highest_load(model),
-        details=details_of(model).data(),
+        details=details_of(model).of_run(name, result.sample) if result.sample else {},
     )
+
+
+def _offer_first_range(model: Model, why: str) -> None:
+    """Offer the cost of the plainest rule, above the cost of the mean flows."""
+    name, floor = baselines_of(model).candidates()[0], load_of(model).floor()
+    with suppress(Unstable):
+        result = RangeReference(model, floor).against_bound(Request(make_baseline(name, model)))
+        interim.offer(
+            _in_range(model, name, result, Proof(floor, f"the cost of the mean flows; {why}"), 1.0)
+        )
 
 
 def _details(model: Model) -> dict[str, Any]:
@@ -116,7 +157,6 @@ def _cost(reference: RangeReference, policy: Policy, end: float | None) -> Evalu
 def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> Solved:
     end = time_limit and time.monotonic() + time_limit
     bound = lower_bound(model, time_limit=time_limit and _SHARE_FOR_BOUND * time_limit)
-    agents = no_agents if bound.proof else agents  # the structure's own rule is all but optimal
     name, policy = best_known(model, agents, time_limit and _SHARE_FOR_CHOICE * time_limit)
     reference = bound_reference(model, bound, agents, hurried=end is not None)
     if end and time_limit:  # a cost needs its time, even if the bound took too much
@@ -125,19 +165,7 @@ def _within_bounds(model: Model, agents: Agents, time_limit: float | None) -> So
         result = _cost(reference, policy, end)
     except Unstable as reason:
         result = reference.gauge.evaluation(None, None, f"unstable: {reason}")
-    return Solved(
-        average_cost=result.average_cost,
-        ci95=result.ci95 or (np.inf, np.inf),
-        lower_bound=bound.value,
-        confidence=bound.confidence,
-        gap=result.gap_ci95 and result.gap_ci95[1],
-        exact=False,
-        error_bound=None,
-        policy=name,
-        method=bound.method + ("" if result.stable else "; no stable policy was found"),
-        load=highest_load(model),
-        details=details_of(model).of_run(name, result.sample) if result.sample else {},
-    )
+    return _in_range(model, name, result, Proof(bound.value, bound.method), bound.confidence)
 
 
 def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solved:
@@ -158,5 +186,7 @@ def solve_model(model: Model, agents: Agents, time_limit: float | None) -> Solve
         with deadline.within(left()):
             return _exactly(model, optimum)
     with without_optimum():
+        if interim.wanted() and time_limit is None:
+            _offer_first_range(model, why)
         solved = _within_bounds(model, agents, left())
     return replace(solved, method=f"{solved.method}; {why}", details=details | solved.details)

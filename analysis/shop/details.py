@@ -7,6 +7,7 @@ import numpy as np
 
 from ...baselines.shop.nominal import nominal_schedule
 from ...envs.shop.model import ShopModel
+from ...support.rounding import plain
 from ...support.text_table import Table
 from ..interfaces import Details
 
@@ -28,9 +29,10 @@ class ShopDetails(Details):
         return {"nominal_cost": schedule.cost, "nominal_schedule": by_item}
 
     def account(self, data: dict[str, Any]) -> Iterator[str | Table]:
-        yield f"The cyclic schedule of the nominal shop, at {data['nominal_cost']:.6g} a period:"
+        cost = plain(data["nominal_cost"])
+        yield f"The cyclic schedule of the nominal shop, at {cost} a period:"
         rows = [
-            [name, ", ".join(map(str, entry["periods"])) or "-", f"{max(entry['prices']):.4g}"]
+            [name, ", ".join(map(str, entry["periods"])) or "-", plain(max(entry["prices"]), 4)]
             for name, entry in data["nominal_schedule"].items()
         ]
         yield Table(["item", "worked on in periods", "highest price"], rows[:_ROWS])

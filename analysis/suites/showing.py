@@ -1,7 +1,9 @@
-"""A benchmark's tables, its plot and its files."""
+"""A benchmark's result, with its tables, its plot and its files."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +11,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...support.files import to_json
+from ...support.rounding import NEAREST, UP, number, percent, percent_range
 from ...support.text_table import Table, to_csv
 from ..interfaces import Section
 from ..reports.aggregates import gap_of
 from ..reports.page import BEST, LATE, OWN, page, plot, render_plot
 from ..reports.plots import panels_of
-from ..reports.wording import gap_from, number
+from ..reports.results import Results
+from ..reports.wording import gap_from, reading_note, reference_from
 from .store import SUMMARIES
-from .summary import Benchmark, Interval, Summary
+from .summary import Interval, Summary
 
+FORMAT = 1
 _CSV_COLUMNS = (
     *("policy", "instance", "average_cost", "ci95", "gap", "gap_ci95", "reference"),
     *("reference_kind", "exact", "stable", "verdict", "error"),
@@ -26,27 +30,26 @@ _CSV_COLUMNS = (
 _LINEAR_BELOW = 1e-3
 
 
-def _share(value: float | None, span: Interval | None, digits: int = 2) -> str:
-    def show(x: float) -> str:
-        places = max(digits - (x >= 0.1) - (x >= 1), 0)
-        return f"{x:.{places}%}" if x < np.inf else "infinite"
-
+def _share(value: float | None, span: Interval | None, way: str, places: int = 2) -> str:
     if value is None:
         return "-"
-    if span is None or value == np.inf or show(span[0]) == show(span[1]):
-        return show(value)
-    return f"{show(value)} ({show(span[0])} to {show(span[1])})"
+    places = max(places - (value >= 0.1) - (value >= 1), 0)
+    shown = percent(value, None, places, way)
+    if span is None or value == np.inf or span[0] == span[1]:
+        return shown
+    return f"{shown} ({percent_range(*span, places)})"
 
 
-def _ranked(result: Benchmark) -> list[Summary]:
+def _ranked(result: "Benchmark") -> list[Summary]:
     def rank(summary: Summary) -> tuple[float, ...]:
         return tuple(np.inf if x is None else x for x in (summary.mean_gap, summary.iqm_gap))
 
     return sorted(result.summaries, key=rank)
 
 
-def summary_table(result: Benchmark) -> Table:
+def summary_table(result: "Benchmark") -> Table:
     """One row per policy, the best first."""
+    way = UP if any(x["reference_kind"] == "lower bound" for x in result.results) else NEAREST
     return Table(
         ["policy", "scored", "unstable", "mean gap", "interquartile mean", "worst", "converged"],
         [
@@ -54,17 +57,17 @@ def summary_table(result: Benchmark) -> Table:
                 each.policy,
                 f"{each.scored} of {len(result.instances)}",
                 str(each.unstable),
-                _share(each.mean_gap, each.mean_gap_ci95),
-                _share(each.iqm_gap, each.iqm_gap_ci95),
-                _share(each.worst_gap, each.worst_gap_ci95),
-                _share(each.converged, each.converged_ci95, 0),
+                _share(each.mean_gap, each.mean_gap_ci95, way),
+                _share(each.iqm_gap, each.iqm_gap_ci95, way),
+                _share(each.worst_gap, each.worst_gap_ci95, way),
+                _share(each.converged, each.converged_ci95, NEAREST, 0),
             ]
             for each in _ranked(result)
         ],
     )
 
 
-def summary_note(result: Benchmark) -> str:
+def summary_note(result: "Benchmark") -> str:
     kinds = {record["reference_kind"] for record in result.results}
     notes = ["Brackets hold 95% intervals; those of the means come from resampling the instances."]
     if "lower bound" in kinds:
@@ -84,13 +87,14 @@ def _instance_row(record: Mapping[str, Any]) -> list[str]:
     return [
         record["instance"],
         number(record["average_cost"], record["ci95"]) if record["stable"] else "unstable",
-        f"{record['reference_kind']} {record['reference']:.6g}",
-        gap_from(record["reference_kind"], record["gap"], record["gap_ci95"]),
+        f"{(kind := record['reference_kind'])} "
+        + reference_from(kind, record["reference"], record["exact"]),
+        gap_from(kind, record["gap"], record["gap_ci95"]),
         record["verdict"],
     ]
 
 
-def _of(result: Benchmark, policy: str) -> list[dict[str, Any]]:
+def _of(result: "Benchmark", policy: str) -> list[dict[str, Any]]:
     return [record for record in result.results if record["policy"] == policy]
 
 
@@ -98,7 +102,7 @@ def _figure(published: Mapping[str, Any]) -> str:
     return f"{published['cost']:g}" if published["gap"] is None else f"gap {published['gap']:.2%}"
 
 
-def instance_table(result: Benchmark, policy: str) -> Table:
+def instance_table(result: "Benchmark", policy: str) -> Table:
     header = ["instance", "cost", "against", "gap", "verdict"]
     rows = [_instance_row(record) for record in _of(result, policy)]
     for row in rows if result.published else ():
@@ -107,14 +111,14 @@ def instance_table(result: Benchmark, policy: str) -> Table:
     return Table(header[:2] + ["published"] * bool(result.published) + header[2:], rows)
 
 
-def _sources(result: Benchmark) -> str:
+def _sources(result: "Benchmark") -> str:
     cited: dict[str, dict[str, None]] = {}
     for figure in itertools.chain(*result.published.values()):
         cited.setdefault(figure["source"], {})[figure["policy"]] = None
     return " ".join(f"From {source}: {'; '.join(names)}." for source, names in cited.items())
 
 
-def _draw_gaps(figure: Figure, result: Benchmark) -> None:
+def _draw_gaps(result: "Benchmark", figure: Figure) -> None:
     axes, ranked, least = panels_of(figure), _ranked(result), 0.0
     for place, summary in enumerate(ranked):
         gaps = np.array([gap_of(r) for r in _of(result, summary.policy) if r["error"] is None])
@@ -136,23 +140,67 @@ def _draw_gaps(figure: Figure, result: Benchmark) -> None:
     axes.grid(axis="x", alpha=0.3)
 
 
+@dataclass(frozen=True, repr=False)
+class Benchmark(Results):
+    """The result of `benchmark`.
+
+    Attributes
+    ----------
+    results
+        A record for each policy and instance, with the figures of `evaluate`, the verdict of
+        `check_facet`, and ``error``. An instance to which a baseline does not apply has none.
+    summaries
+        A `Summary` for each policy.
+    skipped
+        The number of results that the folder held already.
+    published
+        By instance, the figures that papers give: ``policy``, ``cost`` or ``gap``, and ``source``.
+    """
+
+    suite: str
+    instances: list[str]
+    results: list[dict[str, Any]]
+    summaries: list[Summary]
+    skipped: int
+    published: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return plain data."""
+        return {"format": FORMAT, **asdict(self)}
+
+    _data = as_dict
+
+    def _table(self) -> Table:
+        return summary_table(self)
+
+    def _note(self) -> str:
+        return summary_note(self)
+
+    def _plot(self) -> tuple[float, Callable[[Figure], None]]:
+        return 0.9 + 0.4 * len(self.summaries), partial(_draw_gaps, self)
+
+    def to_csv(self) -> str:
+        return to_csv(self.results, _CSV_COLUMNS)
+
+    def to_html(self) -> str:
+        header, rows = summary_table(self)
+        # An interval goes under its figure, so that the table fits the page.
+        rows = [[row[0], *(cell.replace(" (", "\n(") for cell in row[1:])] for row in rows]
+        sections = [Section("Policies", self._note(), Table(header, rows), plot(*self._plot()))]
+        for each in _ranked(self):
+            sections.append(Section(each.policy, reading_note(), instance_table(self, each.policy)))
+        if self.published:
+            sections.append(Section("Sources of the published figures", _sources(self)))
+        facts = {"instances": str(len(self.instances)), "policies": str(len(self.summaries))}
+        return page(f"Benchmark: {self.suite}", facts, sections)
+
+
 def write_files(result: Benchmark, folder: Path) -> None:
     """Write the summary, a table of all results, the plot and the page."""
-    height, summary = 0.9 + 0.4 * len(result.summaries), summary_table(result)
-    # An interval goes under its figure, so that the table fits the page.
-    rows = [[row[0], *(cell.replace(" (", "\n(") for cell in row[1:])] for row in summary.rows]
-    image = plot(height, _draw_gaps, result)
-    sections = [Section("Policies", summary_note(result), Table(summary.header, rows), image)]
-    note = "A figure with ± is an estimate with its 95% interval."
-    for each in _ranked(result):
-        sections.append(Section(each.policy, note, instance_table(result, each.policy)))
-    if result.published:
-        sections.append(Section("Sources of the published figures", _sources(result)))
-    facts = {"instances": str(len(result.instances)), "policies": str(len(result.summaries))}
     files = {
-        "summary.json": to_json(result.as_dict()),
-        "results.csv": to_csv(result.results, _CSV_COLUMNS),
-        "gaps.png": render_plot(height, _draw_gaps, result, kind="png"),
-        "report.html": page(f"Benchmark: {result.suite}", facts, sections),
+        "summary.json": result.to_json(),
+        "results.csv": result.to_csv(),
+        "gaps.png": render_plot(*result._plot(), kind="png"),
+        "report.html": result.to_html(),
     }
     SUMMARIES.write(folder, files)

@@ -5,7 +5,7 @@ over them. They cover the error of a simulated gap too, since that is part of th
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from scipy.stats import binomtest, trim_mean
 
 from ..reports.aggregates import RESAMPLES, gap_of, interval
 
-FORMAT = 1
 Interval = tuple[float, float]
 
 
@@ -45,38 +44,6 @@ class Summary:
     worst_instance: str | None = None
     converged: float | None = None
     converged_ci95: Interval | None = None
-
-
-@dataclass(frozen=True)
-class Benchmark:
-    """The result of `benchmark`.
-
-    Attributes
-    ----------
-    results
-        A record for each policy and instance, with the figures of `evaluate`, the verdict of
-        `check_facet`, and ``error``. An instance to which a baseline does not apply has none.
-    summaries
-        A `Summary` for each policy.
-    skipped
-        The number of results that the folder held already.
-    published
-        By instance, the figures that papers give: ``policy``, ``cost`` or ``gap``, and ``source``.
-    """
-
-    suite: str
-    instances: list[str]
-    results: list[dict[str, Any]]
-    summaries: list[Summary]
-    skipped: int
-    published: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-
-    def as_dict(self) -> dict[str, Any]:
-        """Return plain data."""
-        return {"format": FORMAT, **asdict(self)}
-
-    def __repr__(self) -> str:
-        return f"<Benchmark of {len(self.summaries)} policies on {self.suite}>"
 
 
 def summarise(policy: str, results: Sequence[Mapping[str, Any]]) -> Summary:

@@ -69,12 +69,14 @@ class NetworkBaselines(Baselines):
     def candidates(self, seconds: float | None = None) -> list[str]:
         usable = set(self.names()) & set(FAMILIES)
         rules = sorted(usable, key=lambda name: (name != plain_family(self.model), name))
-        if "clark-scarf" in self.names():
-            if all(is_tight(part.model) for part in self.model.parts):
-                return ["clark-scarf"]  # nothing can beat it by much
-            rules.append("clark-scarf")
+        if self.has_proven_rule():
+            return ["clark-scarf"]
+        rules += ["clark-scarf"] * ("clark-scarf" in self.names())
         quick = has_cuts(self.model) or (seconds is None and not takes_too_long(self.model))
         return rules + ["lookahead"] * (quick or not rules)
+
+    def has_proven_rule(self) -> bool:
+        return "clark-scarf" in self.names() and all(is_tight(x.model) for x in self.model.parts)
 
     def reference_rule(self) -> Decide:
         """The best of the rules, which are quick enough to be played for millions of periods."""

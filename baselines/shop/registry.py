@@ -21,6 +21,7 @@ from .timetable import RightShiftPolicy, TimetablePolicy
 
 _LARGEST_CANDIDATE = 2_500  # items times window, up to which rolling-lp is quick enough
 _FEWEST_FUTURES = 4
+_FEW_ITEMS = 24  # up to which the planners are compared unasked
 # The longest linear program of each policy that solves any, given the cycle.
 _WINDOWS: dict[str, Callable[[int], int]] = {
     "timetable": int,
@@ -66,9 +67,15 @@ class ShopBaselines(Baselines):
             return all(within_limits(check_window, x.model, periods) for x in self.model.parts)
         return super().applies(name)
 
+    def slow(self) -> list[str]:
+        planners = ["timetable-match-up", "rolling-lp"]  # each solves a program in most periods
+        return planners if self.model.n_items > _FEW_ITEMS else []
+
     def candidates(self, seconds: float | None = None) -> list[str]:
         model, window = self.model, default_window(self.model.cycle)
         if seconds is not None and (futures := int(12 * seconds / model.n_items)) < FUTURES:
             return ["atc", "edd"] + [f"lookahead:{futures}"] * (futures >= _FEWEST_FUTURES)
         small = all(len(part.items) * window <= _LARGEST_CANDIDATE for part in model.parts)
-        return ["atc", "edd", "lookahead"] + ["rolling-lp"] * (small and seconds is None)
+        return ["atc", "edd", "lookahead"] + ["rolling-lp"] * (
+            small and seconds is None and not self.slow()
+        )

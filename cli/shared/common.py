@@ -13,6 +13,7 @@ from rich.text import Text
 
 from ...support import progress
 from ...support.files import to_json
+from .interrupts import last_words
 from .streams import encodable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print strict JSON and nothing else.")]
@@ -22,7 +23,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the rando
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress on standard error, and send anything else that prints there too."""
-    with progress.on_stderr(), redirect_stdout(sys.stderr):
+    with progress.on_stderr() as end, last_words(end), redirect_stdout(sys.stderr):
         yield
 
 

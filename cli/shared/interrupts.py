@@ -9,11 +9,34 @@ import os
 import signal
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _GRACE = 1.2  # seconds in which the command may wind up by itself
 INTERRUPTED = 130
+_unsaid: list[Callable[[], None]] = []
+_speaking = threading.RLock()
+
+
+def _speak() -> None:
+    with _speaking:  # so that neither thread ends the process while the other writes
+        while _unsaid:
+            _unsaid.pop()()
+
+
+@contextmanager
+def last_words(say: Callable[[], None]) -> Iterator[None]:
+    """Call `say` once if Ctrl-C ends the block, even from another thread."""
+    _unsaid.append(say)
+    try:
+        yield
+    except KeyboardInterrupt:
+        _speak()
+        raise
+    finally:
+        with _speaking:
+            if say in _unsaid:
+                _unsaid.remove(say)
 
 
 def _watch(signals: socket.socket, finished: threading.Event) -> None:
@@ -22,7 +45,10 @@ def _watch(signals: socket.socket, finished: threading.Event) -> None:
             if signal.SIGINT in received and not finished.wait(_GRACE):
                 for worker in multiprocessing.active_children():
                     worker.terminate()
-                os._exit(INTERRUPTED)
+                try:
+                    _speak()
+                finally:
+                    os._exit(INTERRUPTED)
 
 
 @contextmanager

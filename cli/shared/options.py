@@ -1,11 +1,12 @@
 """Arguments that name an instance, a policy or settings."""
 
 import itertools
-import json
 import math
 import operator
 import re
 import tomllib
+from collections.abc import Iterable
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -59,10 +60,25 @@ RecipeFile = Annotated[
 Periods = Annotated[
     int | None, typer.Option(min=1, max=10**10, help="Periods to simulate, over all episodes.")
 ]
+NoProof = Annotated[
+    bool, typer.Option("--no-proof", help="Give costs alone, with no gap or verdict.")
+]
 Continuous = Annotated[
     bool, typer.Option("--continuous", help="A module:callable gives actions in [-1, 1].")
 ]
 Sample = Annotated[bool, typer.Option("--sample", help="A stochastic agent draws its actions.")]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+    HTML = "html"
+
+
+Printed = Annotated[Format, typer.Option("--format", help="What to print.")]
 
 
 def _pair(pair: str) -> tuple[str, str]:
@@ -119,6 +135,7 @@ class Case(NamedTuple):
 def read_cases(instance: str, fields: list[str] | None, most: int = MAX_CASES) -> list[Case]:
     """Open an instance for each combination of values. The last field changes fastest."""
     from ...analysis.environments.opening import open_instance
+    from ...analysis.reports.wording import value_text
 
     lists = {name: read_values(name, text) for name, text in map(_pair, fields or ())}
     names = [name for name, values in lists.items() if len(values) > 1]
@@ -130,15 +147,18 @@ def read_cases(instance: str, fields: list[str] | None, most: int = MAX_CASES) -
     cases = []
     for values in itertools.product(*lists.values()):
         given = dict(zip(lists, values, strict=True))
-        label = " ".join(f"{name}={show_value(given[name])}" for name in sorted(names))
+        label = " ".join(f"{name}={value_text(given[name])}" for name in sorted(names))
         opened = open_instance(instance, given)
         cases.append(Case(opened, {name: given[name] for name in names}, label))
     return cases
 
 
-def show_value(value: Any) -> str:
-    """Write a field's value for a table."""
-    return "none" if value is None else json.dumps(value, ensure_ascii=False, default=str)
+def title(instance: str, fields: list[str] | None, varied: Iterable[str] = ()) -> str:
+    """Name an instance for a report, with the fields that are set to one value."""
+    from ...api import instance_name
+
+    changes = [f"{name}={text}" for name, text in map(_pair, fields or ()) if name not in varied]
+    return instance_name(instance) + f" with {', '.join(changes)}" * bool(changes)
 
 
 def read_environment(instance: str, fields: list[str] | None) -> "Model | Stack":

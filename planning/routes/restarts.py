@@ -5,6 +5,7 @@ depends neither on the computer's speed nor on its cores.
 """
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.progress import task as progress
+from ...support.rounding import plain
 from .annealing import anneal, new_search
 from .problem import Shop
 from .timing import Problem, new_schedule
@@ -42,14 +44,21 @@ class Run(NamedTuple):
     seed: int
     floor: float = 0.0
 
-    def cool(self, stop: threading.Event | None = None) -> np.ndarray:
-        """Return the best schedule that the run meets, its first included."""
+    def cool(
+        self, stop: threading.Event | None = None, advance: Callable[[float], None] | None = None
+    ) -> np.ndarray:
+        """Return the best schedule that the run meets, its first included.
+
+        `advance` is told each share of the work as it is done.
+        """
         schedule = new_schedule(self.problem, self.slots, self.steps)
         search = new_search(self.problem, schedule, self.movable, self.usable, self.seed)
         slices = self.work // _SLICE + 1 if len(self.movable) else 0
         for hot, cold in pairwise(np.geomspace(self.hot, self.cold, slices + 1).tolist()):
             if stop is None or not stop.is_set():
                 anneal(self.problem, schedule, search, hot, cold, self.work // slices, self.floor)
+            if advance:
+                advance(1 / slices)
         return search.best
 
 
@@ -75,7 +84,7 @@ def search(shop: Shop, first: Run) -> np.ndarray:
     rugged = waves > 2 and len(tables.options) == len(tables.steps)
     fresh_cooling, rewarming, cooling = _ON_FIXED_ROUTES if rugged else _OTHERWISE
     heats = _HEATS if shop.book.hours is None else (*_HEATS[:2], _NIGHT_HEAT, *_HEATS[2:])
-    best, stop = first.slots, threading.Event()
+    best, stop, done, note = first.slots, threading.Event(), 0.0, ""
 
     def planned(wave: int, thread: int) -> Run:
         fresh = wave < _FRESH_SHARE * waves
@@ -90,13 +99,17 @@ def search(shop: Shop, first: Run) -> np.ndarray:
             seed=int(rng.integers(2**63)),
         )
 
+    def advance(share: float) -> None:
+        nonlocal done
+        update(done := done + share / _THREADS, note)
+
     with ThreadPoolExecutor(_THREADS) as pool, progress("Searching", waves) as update:
         try:
             for wave in range(waves):
                 if shop.cost(best) <= first.floor:
                     break
-                update(wave, f"cost {shop.cost(best):.12g}")
-                runs = [pool.submit(planned(wave, thread).cool, stop) for thread in range(_THREADS)]
+                update(done := wave, note := f"cost {plain(shop.cost(best), 12)} or less")
+                runs = [pool.submit(planned(wave, k).cool, stop, advance) for k in range(_THREADS)]
                 best = min(best, *(run.result() for run in runs), key=shop.cost)
         finally:
             stop.set()

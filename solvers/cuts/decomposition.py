@@ -25,6 +25,7 @@ import numpy as np
 from ...support import deadline
 from ...support.highs import SolverError, solve_linear
 from ...support.progress import task
+from ...support.rounding import DOWN, plain
 from ..cache import CacheEntry
 from ..interfaces import Stages
 from .passes import backward, choose_all, forward
@@ -173,7 +174,7 @@ def search_cuts(stages: Stages, futures: float, seed: int = 0, seconds: float = 
             while len(costs) < total / rounds and perf_counter() < began + seconds * done / rounds:
                 costs.append(search.play(from_weakest=len(costs) % _FROM_WEAKEST == 0))
             search.take_stock(float(np.median(costs)), 1 - done / rounds)
-            update(done, f"at least {search.proven:.4g}")
+            update(done, f"at least {plain(search.proven, 4, DOWN)}")
     return Cuts(ring=search.ring, pool=search.pool, bound=search.proven)
 
 

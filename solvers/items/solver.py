@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ...envs.items.chain import count_events
 from ...envs.items.model import ItemModel
 from ..interfaces import PartOptimum, PriceTracker, Solver
 from ..listing import Listing
+from ..tolerances import TOLERANCE
 from .exact.listing import list_grid
+from .exact.methods import grid_method
 from .exact.optimum import solve_items
 from .prices.supporting import supporting_prices
 from .prices.value_loss import ItemTracker
@@ -18,6 +21,14 @@ class ItemSolver(Solver):
 
     def solve(self) -> tuple[PartOptimum, ...]:
         return solve_items(self.model)
+
+    def first_states(self) -> float:
+        parts = [part.model for part in self.model.parts]
+        digits = (np.log10(grid_method(x).first_extent(TOLERANCE)[0] + 1.0).sum() for x in parts)
+        return sum(
+            min(count_events(x), 10**30) * 10 ** min(n, 30)
+            for x, n in zip(parts, digits, strict=True)
+        )
 
     def listing(self) -> Listing:
         return list_grid(self.model)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...envs.network.exogenous import count_exogenous_states, count_settings
 from ...envs.network.model import NetworkModel
 from ...envs.simulator import Stretch
 from ...support import deadline
@@ -21,7 +22,7 @@ from .exact.box import Box
 from .exact.lattice import check_box
 from .exact.listing import list_box
 from .exact.optimum import NetworkOptimum, solve_network
-from .prices.supporting import NetworkPrices, network_prices
+from .prices.supporting import NetworkPrices, enough_slack, network_prices
 from .prices.tracker import NetworkTracker
 from .structure.bounds import structure_bound
 from .structure.moments import moment_bound
@@ -113,6 +114,13 @@ class NetworkSolver(Solver):
 
     def solve(self) -> tuple[PartOptimum, ...]:
         return tuple(solved.optimum for solved in solve_parts(self.model))
+
+    def first_states(self) -> float:
+        parts = (part.model for part in self.model.parts)
+        return sum(Box.first(x).size * count_exogenous_states(x) * count_settings(x) for x in parts)
+
+    def enough_slack(self) -> float:
+        return max(enough_slack(solved.optimum) for solved in solve_parts(self.model))
 
     def listing(self) -> Listing:
         return list_box(self.model)

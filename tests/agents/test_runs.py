@@ -49,7 +49,7 @@ def stopped_run(folder, instance, algorithm, settings):
     """Start a run, and leave it with a checkpoint and no agent."""
     run = training.start_run(folder, load_model(instance), algorithm, 0, settings)
     with training.isolated():
-        training._learn(run)
+        training.learn(run)
     run.agent.unlink()
     return run
 
@@ -158,7 +158,7 @@ def test_an_altered_checkpoint_of_format_1_is_refused(tmp_path, instance, algori
                 training.finish_run(run, report=False)
             run.checkpoint.write_bytes(sound)
     with training.isolated():
-        training._learn(run)
+        training.learn(run)
     assert run.agent.exists()
 
 

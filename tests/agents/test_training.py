@@ -67,7 +67,7 @@ def test_the_default_curve_goes_from_the_untrained_agent_to_the_optimum(default_
 
 def test_a_resumed_run_keeps_the_start_of_its_curve(tmp_path):
     def steps_and_weights(folder):
-        early = training._learn(training.resume_run(folder)).early
+        early = training.learn(training.resume_run(folder)).early
         return {steps: training.fingerprint(weights) for steps, weights in early.items()}
 
     training.start_run(tmp_path, load_model("paper"), "ppo", 0, TINY)

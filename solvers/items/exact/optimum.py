@@ -21,7 +21,15 @@ from ....support import deadline, progress
 from ....support.errors import InputError, TooLargeError, within_limits
 from ....support.threads import side_by_side
 from ...interfaces import PartOptimum
-from ...tolerances import BRACKET, GOOD_ENOUGH, TOLERANCE, VALUE_ROUNDING, cost_floor, cost_size
+from ...tolerances import (
+    BRACKET,
+    GOOD_ENOUGH,
+    TOLERANCE,
+    VALUE_ROUNDING,
+    cost_floor,
+    cost_size,
+    narrowing,
+)
 from ..load import item_load
 from .grid import Grid, check_size
 from .iteration import choose, iterate_values
@@ -92,10 +100,10 @@ def _iterate(grid: Grid, after: np.ndarray, target: float | None = None) -> tupl
     tolerance, floor = grid_method(grid.model).tolerance, cost_floor(grid.model)
     budget = cycle_budget(grid)
     burst = max(1, min(budget, int(2e8 / (grid.size * len(grid.chain.events)))))
-    with progress.task(f"Solving {grid.size * len(grid.chain.events):,} states") as update:
-        for spent in range(0, budget + 1, burst):
+    with progress.task(f"Solving {grid.size * len(grid.chain.events):,} states", 1) as update:
+        for _ in range(0, budget + 1, burst):
             *ends, done = iterate_values(grid.transitions, after, tolerance, floor, burst, target)
-            update(spent, "optimum from {:.6g} to {:.6g}".format(*ends))
+            update(*narrowing(ends[0], ends[1], tolerance * max(abs(ends[0]), floor)))
             if done:
                 return ends[0], ends[1]
     raise TooLargeError("value iteration did not settle: the load is too close to 100%")

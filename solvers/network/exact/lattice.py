@@ -36,6 +36,7 @@ MAX_DEMANDS = 40_000  # combinations
 _MAX_SWEEP = 1e9  # values that one sweep reads
 _MAX_MOVES = 2e7  # exogenous states times actions and unseen outcomes
 _CHUNK = 2**20  # post-decision states at once
+_DENSE = 4  # levels for each demand, up to which a matrix product beats a convolution
 _TIE = 1e-11  # values this close, relatively, are equal
 
 
@@ -165,6 +166,16 @@ def check_box(box: Box) -> None:
         )
 
 
+def _mean_after_demand(values: np.ndarray, chances: np.ndarray, axis: int) -> np.ndarray:
+    """Average along an axis. What falls below the box counts as on its edge."""
+    if len(chances) == 1:
+        return values
+    if axis == -1 and (size := values.shape[-1]) <= _DENSE * len(chances) < values.size // size:
+        moved = _mean_after_demand(np.eye(size), chances, -1)
+        return (values.reshape(-1, size) @ moved).reshape(values.shape)
+    return convolve1d(values, chances, axis, mode="nearest", origin=-(len(chances) // 2))
+
+
 class Lattice:
     """A box with its moves. ``U`` has the shape `shape`, with the positions' axes reversed."""
 
@@ -244,9 +255,7 @@ class Lattice:
         for memories, charge, distributions in self._kinds:
             own = values if len(memories) == len(values) else values[memories]
             for i, distribution in enumerate(distributions):
-                if len(distribution) > 1:  # what falls below the box counts as on its edge
-                    origin = -(len(distribution) // 2)
-                    own = convolve1d(own, distribution, -1 - i, mode="nearest", origin=origin)
+                own = _mean_after_demand(own, distribution, -1 - i)
             layers.append(own + charge)
         return np.concatenate(layers) if len(layers) > 1 else layers[0]
 

@@ -20,7 +20,7 @@ from ....support import deadline, progress
 from ....support.errors import TooLargeError, within_limits
 from ...cache import CacheEntry
 from ...interfaces import PartOptimum
-from ...tolerances import BRACKET, GOOD_ENOUGH, TOLERANCE, bracket, cost_size
+from ...tolerances import BRACKET, GOOD_ENOUGH, TOLERANCE, bracket, cost_size, narrowing
 from .acceleration import accelerated
 from .box import Box, open_sides
 from .chain import NetworkChain
@@ -68,13 +68,13 @@ def settle(
 
     most = min(_MAX_EFFORT / lattice.effort, _MAX_SWEEPS) / length
     mark, since = (math.inf, -math.inf), 0
-    with progress.task(f"Solving {lattice.box.size * len(lattice.listed):,} states") as update:
+    with progress.task(f"Solving {lattice.box.size * len(lattice.listed):,} states", 1) as update:
         for done, (values, _) in enumerate(accelerated(burst, start)):
             low, high = ends
             allowed = tolerance * cost_size(low, lattice.model)
             if high - low < 0.98 * mark[0] or low > mark[1] + allowed:
                 mark, since = (min(high - low, mark[0]), max(low, mark[1])), done
-            update(done, f"optimum from {low:.6g} to {high:.6g}")
+            update(*narrowing(low, high, allowed))
             decided = target is not None and not low < target <= high
             if high - low <= allowed or decided or done > since + patience:
                 return values, low, high

@@ -15,6 +15,7 @@ from ....envs.network.branching import Branches
 from ....envs.network.draws import Effects
 from ....envs.network.exogenous import exogenous_states
 from ....support.highs import GrowingProgram
+from ....support.jit import compiled
 from ..bounds.stages import cost_unit
 from ..exact.optimum import NetworkOptimum
 from .planes import Planes
@@ -34,6 +35,31 @@ class Split(NamedTuple):
     branch: np.ndarray
     plane: np.ndarray
     chance: np.ndarray
+
+
+@compiled
+def _highest(
+    height: np.ndarray, price: np.ndarray, points: np.ndarray, passed: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each point with the `count` highest planes there, of those that are above `passed`."""
+    pairs, size = np.empty((2, len(points) * count), np.int64), 0
+    tops = np.empty(count)  # falling
+    for row in range(len(points)):
+        best, held, bar = pairs[1, size:], 0, passed[row]
+        for plane in range(len(height)):
+            value = height[plane]
+            for i in range(points.shape[1]):
+                value -= price[plane, i] * points[row, i]
+            if value > bar:
+                held = min(held + 1, count)
+                k = held - 1
+                while k and tops[k - 1] < value:
+                    tops[k], best[k], k = tops[k - 1], best[k - 1], k - 1
+                tops[k], best[k] = value, plane
+                bar = tops[-1] if held == count else bar
+        pairs[0, size : size + held] = row
+        size += held
+    return pairs[0, :size], pairs[1, :size]
 
 
 class Splitter:
@@ -126,13 +152,11 @@ class Splitter:
         branches, added, entries, least = [], [], [], []
         for memory, own in self._groups:
             planes = self._planes[memory]
-            heights = (planes.height - points[own] @ planes.price.T) / self._unit
             count = min(_NEARBY + 2 ** points.shape[1], len(planes.height))
-            top = np.argpartition(-heights, count - 1, axis=1)[:, :count]
-            violated = np.take_along_axis(heights, top, axis=1) > values[own, None] + 1e-6
-            row, rank = np.nonzero(violated)
+            passed = (values[own] + 1e-6) * self._unit
+            row, plane = _highest(planes.height, planes.price, points[own], passed, count)
             branches.append(own[row])
-            added.append(plane := top[row, rank])
+            added.append(plane)
             entries.append(np.column_stack([planes.price[plane] / self._unit, np.ones(len(plane))]))
             least.append(planes.height[plane] / self._unit)
         branch = np.concatenate(branches)

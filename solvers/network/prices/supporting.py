@@ -11,6 +11,7 @@ Birge and Dempster (1992), Theorem 1.
 """
 
 import contextlib
+import itertools
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -23,18 +24,22 @@ from ....envs.network.exogenous import exogenous_states
 from ....envs.network.model import NetworkModel
 from ....support import deadline, progress
 from ....support.highs import SolverError
+from ....support.threads import side_by_side
 from ...cache import CacheEntry
+from ...interfaces import SLACK, PartOptimum
 from ...markov import limiting_distribution
 from ...tolerances import cost_size, price_unit
 from ..bounds.stages import NetworkStages
-from ..exact.optimum import NetworkOptimum
+from ..exact.optimum import LARGE, NetworkOptimum
 from . import losses
 from .planes import Planes, cut_planes, hull_planes
-from .splitting import Splitter
+from .splitting import Split, Splitter
 
 _BRANCHES = 64  # of a node; demands are grouped to fit
 _FEW, _MANY = 5_000, 30_000  # branches in all
-_SLACK, _PROMISING = 1e-3, 0.03  # of the optimum: good enough, and worth more of the same planes
+_PROMISING = 0.03  # of the optimum: a slack that is worth more of the same planes
+_SLACK_IF_LARGE = 5e-3  # the loss that a check allows. SDDP takes ten times as long as the hull.
+_LANES = 2  # programs that split planes side by side. The result does not depend on the cores.
 _REPAIRS = 3_000
 
 
@@ -153,28 +158,43 @@ def _search(
     listed, drawn = exogenous_states(model), price_branches(model)
     most = max(1, branches_in_all // len(drawn.of(np.nonzero(listed.chances)[1])[0]))
     planes = [source(optimum, k, int(most)) for k in range(len(listed.chances))]
-    splitters = lru_cache(maxsize=None)(lambda k: Splitter(optimum, planes, k, drawn))
-    nodes = [(int(listed.memory_of[listed.shares.argmax()]), 0)]
+    splitter = lru_cache(maxsize=None)(lambda k, lane: Splitter(optimum, planes, k, drawn))
+    nodes, done = [(int(listed.memory_of[listed.shares.argmax()]), 0)], itertools.count(1)
     number, splits, following, branches, first = {nodes[0]: 0}, [], [], [], 0
-    with progress.task("Finding prices", sum(len(own.height) for own in planes)) as update:
-        for memory, plane in nodes:
+
+    def split_lane(lane: int) -> list[Split]:
+        found = []
+        for memory, plane in nodes[len(splits) + lane :: _LANES]:
             deadline.check()
-            splits.append(split := splitters(memory).split(plane))
-            memories = splitters(memory).memories[split.branch]
-            for node in zip(memories.tolist(), split.plane.tolist(), strict=True):
-                if node not in number:
-                    number[node] = len(nodes)
-                    nodes.append(node)
-                following.append(number[node])
-            branches.append(first + split.branch)
-            first += len(split.price)
-            update(len(splits))
+            found.append(splitter(memory, lane).split(plane))
+            update(next(done))
+        return found
+
+    with progress.task("Finding prices", sum(len(own.height) for own in planes)) as update:
+        while waiting := nodes[len(splits) :]:
+            lanes = side_by_side(split_lane, range(_LANES))
+            for k, (memory, _) in enumerate(waiting):
+                splits.append(split := lanes[k % _LANES][k // _LANES])
+                memories = splitter(memory, k % _LANES).memories[split.branch]
+                for node in zip(memories.tolist(), split.plane.tolist(), strict=True):
+                    if node not in number:
+                        number[node] = len(nodes)
+                        nodes.append(node)
+                    following.append(number[node])
+                branches.append(first + split.branch)
+                first += len(split.price)
     fields = ("price", "scarcity", "multipliers", "chance")
     return {name: np.concatenate([getattr(split, name) for split in splits]) for name in fields} | {
         "memory": np.array(nodes)[:, 0],
         "branch": np.concatenate(branches),
         "node": np.array(following),
     }
+
+
+def enough_slack(optimum: PartOptimum) -> float:
+    """Return the share of the optimum by which prices may miss it, before SDDP is tried."""
+    large = isinstance(optimum, NetworkOptimum) and optimum.box.size > LARGE
+    return _SLACK_IF_LARGE if large else SLACK
 
 
 @deadline.remembered(8)
@@ -185,11 +205,15 @@ def network_prices(optimum: NetworkOptimum) -> NetworkPrices:
             return NetworkPrices(model, kept)
     has_cuts = NetworkStages(model).fits()
     prices = NetworkPrices(model, found := _no_prices(model))
-    # Each way comes with the most slack at which it is still tried.
-    ways = [(hull_planes, _FEW, np.inf), (hull_planes, _MANY, _PROMISING if has_cuts else np.inf)]
-    ways += [(cut_planes, _MANY, np.inf)] * has_cuts
-    for source, branches, most in ways if model.convex else []:
-        if _SLACK < (optimum.cost - prices.bound) / cost_size(optimum.cost, model) <= most:
+    # Each way comes with the least and the most slack at which it is tried.
+    ways = [(hull_planes, _FEW, SLACK, np.inf), (hull_planes, _MANY, SLACK, np.inf)]
+    if np.sort(optimum.chain.distribution)[:-_FEW].sum() > SLACK:  # a few planes cannot serve
+        del ways[0]
+    elif has_cuts:
+        ways[1] = hull_planes, _MANY, SLACK, _PROMISING
+    ways += [(cut_planes, _MANY, enough_slack(optimum), np.inf)] * has_cuts
+    for source, branches, least, most in ways if model.convex else []:
+        if least < (optimum.cost - prices.bound) / cost_size(optimum.cost, model) <= most:
             with contextlib.suppress(deadline.OutOfTime, SolverError):
                 other = NetworkPrices(model, searched := _search(optimum, source, branches))
                 if other.bound > prices.bound:

@@ -14,7 +14,6 @@ Glasserman and Tayur (1994).
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 from ....envs.network.costs import Distribution
@@ -90,6 +89,8 @@ class SeriesOptimum(ReducedOptimum, PartPrices):
     @cached_property
     def _until_worked_off(self) -> list[Convex]:
         """For each stage, what a position costs above the least, until demand has lowered it."""
+        from scipy.signal import lfilter  # which takes a third of a second to import
+
         demand, found = Total.of(self.model.demands[self.echelons.members[0][0]]), []
         chances = np.pad(demand.chances, (demand.first, 0))
         for charge, level in zip(self.echelons.charges, self.echelons.levels, strict=True):
