@@ -16,9 +16,12 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..envs.interfaces import Model
+from ..solvers.bound import MOST_PARTS
+from ..solvers.cuts.decomposition import PROVING_FUTURES
 from ..solvers.interfaces import Decide
 from ..solvers.load import check_load
 from ..solvers.models import stages_of
+from ..solvers.optimum import is_quick
 from ..support.errors import InputError
 from ..support.threads import side_by_side
 from .policy import Policy
@@ -64,7 +67,11 @@ class Lookahead(Policy, Generic[Own]):
             self.tabular, self.effort = False, 0.1
 
     def usual_futures(self) -> int:
-        return FUTURES
+        """Where the lower bound may come from SDDP too, one search for cuts serves both."""
+        parts = [part.model for part in self.model.parts]
+        shared = len(parts) <= MOST_PARTS and all(map(self.has_cuts, parts))
+        shared = shared and any(stages_of(part).converges() for part in parts)
+        return PROVING_FUTURES if shared and not is_quick(self.model) else FUTURES
 
     @staticmethod
     def has_cuts(part: Own) -> bool:

@@ -22,6 +22,7 @@ from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.loading import load_model
 from turnpike_gym.envs.simulator import Simulator, stream_seeds
+from turnpike_gym.support.rounding import percent
 
 EPISODES, WARM_UP, PERIODS = 32, 120, 360
 
@@ -37,7 +38,7 @@ def saving(costs: np.ndarray, rule: np.ndarray) -> str:
     """Give the share of the rule's cost that is saved, with a 95% interval."""
     share = 1 - costs.mean() / rule.mean()
     error = 2.04 * (costs - (1 - share) * rule).std(ddof=1) / rule.mean() / EPISODES**0.5
-    return f"{share:.1%} ± {error:.1%}"
+    return percent(share, (share - error, share + error))
 
 
 def measure(name: str, effort: float) -> list[str]:

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 from orders_common import routed_book, shop_book
 from printing import print_table
-from scipy import stats
 
+from turnpike_gym.analysis.running.rollouts import Estimate
 from turnpike_gym.planning.planner import make_plan
 from turnpike_gym.planning.rescheduling import reschedule_plan
+from turnpike_gym.support.rounding import number
 
 SEEDS = 100
 
@@ -37,7 +38,8 @@ def breakdown(seed: int, objective: str) -> tuple[list[tuple[float, int]], bool]
 
 
 def interval(values: np.ndarray) -> str:
-    return f"{values.mean():.1f} ± {stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.1f}"
+    mean, *ends = Estimate.of(values)
+    return number(mean, ends)
 
 
 def rows(objective: str) -> Iterator[tuple[str, ...]]:

@@ -18,10 +18,10 @@ from orders_common import routed_book
 from printing import print_table
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.reports.wording import number
 from turnpike_gym.planning.routes import cp_sat
 from turnpike_gym.planning.routes.dispatching import dispatched
 from turnpike_gym.planning.routes.problem import Shop
+from turnpike_gym.support.rounding import number, percent_range
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 JOB_SHOPS = {"la01": 2299, "la02": 1762, "la03": 1951, "la16": 1169, "la17": 899, "la18": 929}
@@ -90,7 +90,7 @@ def agents(data: Path) -> Iterator[tuple[object, ...]]:
         for name, policy in policies.items():
             result = tg.evaluate(policy, book)
             low, high = result.gap_ci95
-            yield name, number(result.average_cost, result.ci95), f"{low:.1%} to {high:.1%}"
+            yield name, number(result.average_cost, result.ci95), percent_range(low, high)
 
 
 def main() -> None:

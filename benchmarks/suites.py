@@ -12,12 +12,12 @@ import numpy as np
 from printing import print_table
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.reports.wording import number, percent
 from turnpike_gym.analysis.running.budget import plan_budget
 from turnpike_gym.analysis.running.costs import run_once
 from turnpike_gym.analysis.running.rollouts import Estimate
 from turnpike_gym.analysis.suites.showing import summary_table
 from turnpike_gym.baselines.shop.rules import RULES
+from turnpike_gym.support.rounding import number, percent
 
 PERIODS = 200_000
 

@@ -26,7 +26,7 @@ MAX_CYCLE = 1_000
 MAX_EFFORT = 100
 _TIME_FOR_STRUCTURE, _TIME_FOR_CUTS = 0.5, 0.4  # shares of a time limit
 _EFFORT_BESIDE_CUTS = 0.3  # the penalty then mostly serves to price a policy's losses
-_MOST_PARTS = 8  # a model with more parts shares out the sampled futures of this many
+MOST_PARTS = 8  # a model with more parts shares out the sampled futures of this many
 
 
 def sddp_bound(
@@ -36,7 +36,7 @@ def sddp_bound(
     parts = [stages_of(part.model) for part in model.parts]
     if not all(part.fits() for part in parts):
         return None
-    futures = PROVING_FUTURES * effort * min(1, _MOST_PARTS / len(parts))
+    futures = PROVING_FUTURES * effort * min(1, MOST_PARTS / len(parts))
     if (futures, seed, seconds) == (PROVING_FUTURES, 0, math.inf):  # these cuts are cached
         return sum(side_by_side(lambda part: decompose(part, PROVING_FUTURES).bound, parts))
     each = seconds / len(parts)

@@ -6,7 +6,7 @@ is its cost above the optimum, whatever the slack. Where the slack is large, as 
 optimal action values take the place of the prices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -92,9 +92,9 @@ def _excess(tally: Tally) -> Estimate:
 
 
 class TurnpikeReference(Reference):
-    """`share` is that of the default periods which a check needs."""
+    """`share` gives that of the default periods which a check needs, if it is brief or not."""
 
-    def __init__(self, optimum: Optimum, share: float) -> None:
+    def __init__(self, optimum: Optimum, share: Callable[[bool], float]) -> None:
         self.optimum, self.model, self._share = optimum, optimum.model, share
         self.gauge = Gauge(model=self.model, value=optimum.cost, kind="optimum")
 
@@ -145,7 +145,7 @@ class TurnpikeReference(Reference):
 
     def budget(self, asked: Request) -> Budget:
         runs, usual = len(self.starts()), transient(self.model)
-        budget = budget_for(asked.policy, asked.periods, self._share, runs, usual)
+        budget = budget_for(asked.policy, asked.periods, self._share(asked.brief), runs, usual)
         warm_up = optimal_transient(self.model, asked.seed, budget.episodes)
         length = whole_cycles(self.model, _BRIEF * budget.length) if asked.brief else budget.length
         return budget._replace(warm_up=warm_up, length=length)

@@ -18,7 +18,7 @@ from ..items.chains import tabulate
 from ..running.stability import Unstable
 from ..scoring.chains import MAX_STATES, NotExact
 
-_REACH = (1_024, 65_536)  # the least and the most backlog or stock that is examined
+_LEAST_REACH = 1_024
 
 
 def _culprit(grid: Grid, table: np.ndarray, inward: np.ndarray, outward: np.ndarray) -> str:
@@ -33,13 +33,15 @@ def _culprit(grid: Grid, table: np.ndarray, inward: np.ndarray, outward: np.ndar
 
 
 class MachineChains(Chains):
+    furthest = 65_536  # the most backlog or stock that is examined
+
     def parts(self, policy: Policy) -> list[Part]:
         return [self.model.whole]
 
     def chain(self, policy: Policy, part: Part, probe: Callable[[], str | None]) -> PolicyChain:
         """Widen the line until the policy turns back from both ends, or never does."""
-        model, (reach, furthest) = part.model, _REACH
-        reach = max(reach, solve_part(model).grid.size)
+        model = part.model
+        reach = max(_LEAST_REACH, solve_part(model).grid.size)
         while True:
             grid = Grid(model, np.array([2 * reach]), reach)
             table = tabulate(policy, part, grid)
@@ -58,6 +60,12 @@ class MachineChains(Chains):
                 occupancy = grid_method(model).long_run_occupancy(grid, table)
                 if occupancy[:, :64].sum() + occupancy[:, -64:].sum() < 1e-16:
                     return PolicyChain(part=part, grid=grid, table=table, occupancy=occupancy)
-            if reach >= furthest or 8 * reach * len(grid.chain.demands) > MAX_STATES:
+            if reach >= self.furthest or 8 * reach * len(grid.chain.demands) > MAX_STATES:
                 raise Unstable(runaway) if runaway else NotExact("the policy strays too far")
             reach *= 8
+
+
+class NearChains(MachineChains):
+    """For a point of a learning curve, where an early agent that runs away is no surprise."""
+
+    furthest = 8_192

@@ -14,13 +14,13 @@ from ...solvers.models import solver_of
 from ...solvers.optimum import solve_optimum
 from ..facet.value_loss import facet_width
 from ..facet.verdict import FacetCheck, StartResult, Thresholds
-from ..interfaces import Chains
 from ..running.evaluation import relative
 from ..running.rollouts import Estimate
 from ..running.stability import Unstable
 from ..scoring.chains import NotExact, policy_chains
 from ..scoring.curve import CurvePoint
 from ..scoring.scorer import Scorer
+from .chains import NearChains
 from .way_back import ExactWayBack
 
 _MAX_PAIRS = 1_500_000  # branches times cells, for an exact figure
@@ -62,10 +62,9 @@ def exact_loss(policy: Any, far: float) -> tuple[float, float, float] | None:
 
 
 class MachineScorer(Scorer):
-    chains: Chains
-
-    def _check_share(self) -> float:
-        return 0.25  # losses are frequent and small, so fewer periods measure them as well
+    def _check_share(self, brief: bool) -> float:
+        """Losses are frequent and small, and most figures are exact, so fewer periods will do."""
+        return 0.08 if brief else 0.25
 
     def _check(self, limits: Thresholds) -> FacetCheck:
         check, chains = super()._check(limits), self._chains()
@@ -87,7 +86,7 @@ class MachineScorer(Scorer):
         )
 
     def _with_exact_way_back(self, chain: Any, starts: list[StartResult]) -> list[StartResult]:
-        back = ExactWayBack(chain, self.reference.budget(self.asked).warm_up)
+        back = ExactWayBack(chain, self.reference.budget(replace(self.asked, brief=False)).warm_up)
         starts, positions = list(starts), self.reference.starts()
         for index, start in enumerate(starts):
             with suppress(NotExact):
@@ -100,7 +99,7 @@ class MachineScorer(Scorer):
             return None  # its exact cost is quick
         with suppress(NotExact):
             try:
-                (chain,) = policy_chains(self.chains, self.asked.policy)
+                (chain,) = policy_chains(NearChains(self.model), self.asked.policy)
             except Unstable:
                 return CurvePoint(steps, exact=True)
             if figures := exact_loss(chain, 0):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...baselines.models import baselines_of, make_baseline
+from ...baselines.optimal import OptimalPolicy
 from ...baselines.policy import Policy
 from ...envs.interfaces import Model
 from ...solvers.load import refuse_overload
@@ -189,9 +190,16 @@ class Contest:
         """Return a row for each policy, in their order."""
         self.costs_first(policies)
         asked: dict[str, Any] = self._asked | {"limits": Thresholds()}
+        optimal = None
         with progress.task("Proving gaps", len(policies)) as update:
             for done, (name, policy) in enumerate(policies.items() if self._proof else ()):
                 update(done, name)
+                if type(policy) is OptimalPolicy and self._stack is None:
+                    optimal = optimal or name
+                    if optimal != name:  # `turnpike` is another name for it
+                        row, culprit = self._scored[optimal]
+                        self._scored[name] = replace(row, policy=name), culprit
+                        continue
                 earlier = self._earlier.pop(name, None)
                 with scoring(
                     policy, self._stack, earlier=earlier, brief=name not in self._in_full, **asked

@@ -144,7 +144,7 @@ class Scorer:
     @cached_property
     def reference(self) -> Reference:
         if optimum := try_optimum(self.model):
-            return TurnpikeReference(optimum, self._check_share())
+            return TurnpikeReference(optimum, self._check_share)
         return bound_reference(self.model, lower_bound(self.model), self.agents)
 
     @property
@@ -166,7 +166,7 @@ class Scorer:
         """Measure the policy quickly, if that is quicker than its `evaluation`."""
         return short_run(self.asked.policy, steps, self.proof)
 
-    def _check_share(self) -> float:
+    def _check_share(self, brief: bool) -> float:
         return min(1, 6 / self.model.n_items)
 
     @cached_property
@@ -194,8 +194,9 @@ class Scorer:
     def _first_estimate(self) -> tuple[Evaluation, list[Tally]]:
         try:
             asked = replace(self.asked, unsettled=isinstance(self._outcome, Unsettled))
-            if asked.brief and self.gauge.kind != "optimum":  # the check will not share this run
-                asked = replace(asked, limits=None)
+            # Against a range, a brief check does not share this run. Elsewhere it needs a chain.
+            apart = asked.brief and self.gauge.kind != "optimum"
+            asked = replace(asked, brief=False, limits=None if apart else asked.limits)
             return self.reference.estimate(asked, why=str(self._outcome))
         except Unstable as reason:
             self._outcome = reason
@@ -262,7 +263,7 @@ class Scorer:
         policy, unsettled = self.asked.policy, isinstance(self._outcome, Unsettled)
         reference, asked = self.reference, replace(self.asked, unsettled=unsettled)
         asked = replace(asked, brief=asked.brief and (bool(chains) or self.gauge.kind != "optimum"))
-        doubt = None if chains else reference.blind_spot(asked, limits)
+        doubt = None if chains else reference.blind_spot(replace(asked, brief=False), limits)
         if self.gauge.kind == "optimum" and (chains or doubt or unsettled):
             span = (result := self.evaluation).ci95
             asked = replace(asked, cost=span and Estimate(result.average_cost, *span))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...envs.network.model import NetworkModel
 from ...envs.simulator import Simulator, stream_seeds
+from ...solvers.cache import CacheEntry
 from ...solvers.cuts.decomposition import PROVING_FUTURES, Cuts, decompose
 from ...solvers.interfaces import Decide
 from ...solvers.load import settling_time
@@ -18,18 +19,22 @@ from ...solvers.network.bounds.stages import NetworkStages
 from ...solvers.network.bounds.windows import Windows
 from ...solvers.network.load import longest_route
 from ...support.errors import TooLargeError
-from ..lookahead import FUTURES, Lookahead
+from ..lookahead import Lookahead
 from ..policy import Policy
+from ..trials import play_out
 from .reach import with_best_reach
 from .rollout import Rollout, rollout_periods
 from .serving import serve
+from .tuning import plain_rule
 
 FUTURES_OF_SCENARIOS = 16
 MAX_CELLS = 2**22  # futures times their periods times positions and activities
 _SEED = 28
 # A plan under perfect information needs no safety stock, and so puts work off too readily.
 _WORTH_A_RUN = 0.01  # even so small a fraction is therefore rounded up
-_STEPS, _BALANCE = 100, 3.0  # of the solver
+# The solver's steps and its balance. Long routes and large flows need more than the first.
+_EFFORTS = (100, 3.0), (400, 12.0), (1_200, 12.0)
+_ADRIFT = 0.15  # of the plain rule's cost. To cost so much more shows that plans are unfinished.
 _REMEMBERED_VALUES = 2**23
 _FEW_POSITIONS = 2  # with no more, states repeat so often that rollouts are quick
 _SLOW = 100  # periods of settling
@@ -53,9 +58,9 @@ def horizon(model: NetworkModel) -> int:
 
 
 class _ByScenarios:
-    def __init__(self, model: NetworkModel, futures: int) -> None:
+    def __init__(self, model: NetworkModel, futures: int, steps: int, balance: float) -> None:
         self.model, self._seeds = model, stream_seeds("training", _SEED, futures)
-        self._periods, self._windows = horizon(model), Windows(model, _BALANCE)
+        self._periods, self._steps, self._windows = horizon(model), steps, Windows(model, balance)
         cells = futures * self._periods * (2 * model.n_items + model.n_machines)
         self._futures = lru_cache(_REMEMBERED_VALUES // cells)(self._futures_after)
         self._planned = lru_cache(_REMEMBERED_VALUES // model.n_fields // 4)(self._plan)
@@ -74,7 +79,11 @@ class _ByScenarios:
     def _plan(self, key: bytes) -> np.ndarray:
         position, events = np.split(np.frombuffer(key), [self.model.n_items])
         right, count = self._futures(events.tobytes()), len(self._seeds)
-        return self._windows.solve(right, _STEPS, start=position, scenarios=count).work[:, 0].copy()
+        return (
+            self._windows.solve(right, self._steps, start=position, scenarios=count)
+            .work[:, 0]
+            .copy()
+        )
 
     def work(self, states: np.ndarray) -> np.ndarray:
         """Round the plan: whole runs first, and then the largest fractions."""
@@ -84,6 +93,29 @@ class _ByScenarios:
         turns = whole, 1.0 * (part > _WORTH_A_RUN)
         caps = np.hstack([np.take_along_axis(runs, order, axis=1) for runs in turns])
         return serve(self.model, states, np.tile(order, 2), planned, caps=caps)
+
+
+def _by_scenarios(model: NetworkModel, futures: int) -> Decide:
+    """Return the planner of least effort that holds its own against a rule, or else the best.
+
+    They meet on training streams. The choice is kept in the user's cache folder.
+    """
+
+    def cost(decide: Decide) -> float:
+        simulator = Simulator(model, stream_seeds("training", _SEED + 1, 4), threads=1)
+        play_out(decide, simulator, 2 * horizon(model))
+        return float(play_out(decide, simulator, 3 * horizon(model))[0].mean())
+
+    entry = CacheEntry(model, "rule", "effort", futures)
+    if (kept := entry.read()) is None:
+        rule, costs = cost(plain_rule(model).work), []
+        for effort in _EFFORTS:
+            costs.append(cost(_ByScenarios(model, futures, *effort).work))
+            if costs[-1] <= rule + _ADRIFT * abs(rule):
+                break
+        near_best = np.array(costs) <= min(costs) + _ADRIFT / 2 * abs(min(costs))
+        entry.write(kept := {"effort": np.array(near_best.argmax())})
+    return _ByScenarios(model, futures, *_EFFORTS[int(kept["effort"])]).work
 
 
 def _cut_work(stages: NetworkStages, cuts: Cuts, whole: bool, states: np.ndarray) -> np.ndarray:
@@ -104,7 +136,7 @@ class NetworkLookahead(Lookahead[NetworkModel]):
 
     def usual_futures(self) -> int:
         by_scenarios = not has_cuts(self.model) and not rolls_out(self.model)
-        return FUTURES_OF_SCENARIOS if by_scenarios else FUTURES
+        return FUTURES_OF_SCENARIOS if by_scenarios else super().usual_futures()
 
     @staticmethod
     def check_limits(model: NetworkModel, futures: int = FUTURES_OF_SCENARIOS) -> None:
@@ -122,7 +154,7 @@ class NetworkLookahead(Lookahead[NetworkModel]):
 
     @staticmethod
     def by_scenarios(part: NetworkModel, futures: int, parts: int) -> Decide:
-        return (Rollout if rolls_out(part) else _ByScenarios)(part, futures).work
+        return Rollout(part, futures).work if rolls_out(part) else _by_scenarios(part, futures)
 
 
 class FractionalLookahead(Policy):

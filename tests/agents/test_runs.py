@@ -11,7 +11,7 @@ import safetensors.torch
 import torch
 
 import turnpike_gym as tg
-from turnpike_gym.agents import runs, training
+from turnpike_gym.agents import runs, shipped, training
 from turnpike_gym.envs.loading import load_model
 from turnpike_gym.support.randomness import global_generators
 
@@ -130,7 +130,7 @@ def test_a_later_format_is_named(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("change", [retyped, reshaped])
-@pytest.mark.parametrize("source", [*RELEASED, runs.PRETRAINED / "paper"], ids=lambda p: p.name)
+@pytest.mark.parametrize("source", [*RELEASED, shipped.PRETRAINED / "paper"], ids=lambda p: p.name)
 def test_altered_weights_of_format_1_are_refused(tmp_path, source, change):
     folder = shutil.copytree(source, tmp_path / "run")
     tg.load_policy(folder)

@@ -291,7 +291,7 @@ def test_the_agent_shipped_for_six_classes_beats_last_buffer_first():
 
 
 def test_the_shipped_agents_are_small():
-    files = [path for path in turnpike_gym.agents.runs.PRETRAINED.rglob("*") if path.is_file()]
+    files = [path for path in turnpike_gym.agents.shipped.PRETRAINED.rglob("*") if path.is_file()]
     assert (
         len(files) == 2 * len({*preset_names(), "general"})
         and sum(path.stat().st_size for path in files) < 2e6

@@ -11,7 +11,8 @@ from order_shop import JOBS, make_book
 import turnpike_gym as tg
 from turnpike_gym.agents import training
 from turnpike_gym.agents.recipes import learner_class, recipe
-from turnpike_gym.agents.runs import PRETRAINED, load_tensors, open_run
+from turnpike_gym.agents.runs import load_tensors, open_run
+from turnpike_gym.agents.shipped import PRETRAINED
 
 STILL = {"rounds": 1, "effort": 0.01, "learning_rate": 1e-9}
 PPO = {"steps": 1_000, "rounds": 1, "envs": 64, "rollout": 8, "batch_size": 128}

@@ -21,7 +21,6 @@ import pytest
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.reports import page, plots, wording
-from turnpike_gym.analysis.reports.report import comparison_report
 from turnpike_gym.cli.main import COMMANDS, main
 from turnpike_gym.cli.shared import common
 from turnpike_gym.envs.instance import Machine
@@ -232,9 +231,9 @@ def test_reports_with_control_characters_parse():
 def test_tables_and_plots_take_any_policy_name(capsys):
     name = CONTROLS + "\udc80"
     comparison = tg.compare("paper", {name: "optimal"})
-    assert parse_pictures(comparison_report(comparison))
+    assert parse_pictures(comparison.to_html())
     ElementTree.fromstring(page.render_plot(2, plots.learning_curve, [], 1.0, name))
-    table = wording.comparison_table(comparison)
+    table = wording.comparison_table(comparison.rows)
     common.show_table(*table)
     as_csv = to_csv(comparison.as_records(), ["policy"])
     for text in (table.markdown(), table.latex(), as_csv, capsys.readouterr().out):
