@@ -67,7 +67,7 @@ def test_the_default_curve_goes_from_the_untrained_agent_to_the_optimum(default_
 
 def test_a_resumed_run_keeps_the_start_of_its_curve(tmp_path):
     def steps_and_weights(folder):
-        early = training._learn(training.resume_run(folder)).early
+        early = training.learn(training.resume_run(folder)).early
         return {steps: training.fingerprint(weights) for steps, weights in early.items()}
 
     training.start_run(tmp_path, load_model("paper"), "ppo", 0, TINY)
@@ -291,7 +291,7 @@ def test_the_agent_shipped_for_six_classes_beats_last_buffer_first():
 
 
 def test_the_shipped_agents_are_small():
-    files = [path for path in turnpike_gym.agents.runs.PRETRAINED.rglob("*") if path.is_file()]
+    files = [path for path in turnpike_gym.agents.shipped.PRETRAINED.rglob("*") if path.is_file()]
     assert (
         len(files) == 2 * len({*preset_names(), "general"})
         and sum(path.stat().st_size for path in files) < 2e6
