@@ -15,6 +15,7 @@ from ..turnpike import turnpike_policy
 from .lookahead import LookaheadPolicy
 from .lp_policies import RollingLpPolicy, TimetableMatchUp
 from .match_up import MatchUp
+from .neural_atc import NeuralAtc
 from .replanning import default_window, match_up_horizon
 from .rules import RULES, DispatchingRule, RandomOrder
 from .timetable import RightShiftPolicy, TimetablePolicy
@@ -53,6 +54,7 @@ class ShopBaselines(Baselines):
         "right-shift": RightShiftPolicy,
         "rolling-lp": RollingLpPolicy,
         "rolling-lp:N": lambda model, n, continuous: RollingLpPolicy(model, continuous, n),
+        "neural-atc": NeuralAtc,
         **DISPATCHING,
         "random": RandomOrder,
     }

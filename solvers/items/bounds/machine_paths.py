@@ -6,7 +6,7 @@ from ....envs.interfaces import OfModel
 from ....envs.items.model import ItemModel
 from ....support.jit import compiled
 from ..window import Window, WindowProgram
-from .paths import Events, Path, PerfectInformation, Relaxed
+from .paths import Events, Learn, Path, PerfectInformation, Relaxed
 
 STOCK_PERIODS = 4  # of mean demand, kept by the reference
 
@@ -35,11 +35,11 @@ class _KeepStock(OfModel):
     def arrays(self) -> list[np.ndarray]:
         return []
 
-    def rule(self) -> "_KeepStock":
+    def renew(self) -> "_KeepStock":
         return self
 
-    def learn(self, path: Path, plan: Relaxed, pace: float) -> None:
-        pass
+    def follow(self, path: Path) -> tuple[np.ndarray, Learn]:
+        return self.positions(path), lambda slope, pace: None
 
 
 class MachinePerfectInformation(PerfectInformation):
@@ -61,8 +61,7 @@ class MachinePerfectInformation(PerfectInformation):
         plan = WindowProgram.path(self.model, periods).solve(window, slope=slope.T.astype(float))
         assert plan is not None  # doing nothing is a plan
         unshared = np.zeros((0, periods))  # there are no resources to price
-        work = np.diff(plan.position.T, prepend=0) + events.due
-        return Relaxed(plan.position.T, plan.prices.T.copy(), unshared, work, paid=0 * work)
+        return Relaxed(position=plan.position.T, prices=plan.prices.T.copy(), multipliers=unshared)
 
     def work_value(self, events: Events, solved: Relaxed) -> float:
         margin = solved.prices - self.model.tables.activities["cost"][:, None]

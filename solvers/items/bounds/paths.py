@@ -4,12 +4,15 @@ Arrays of a path have the period as their last axis, so that compiled loops run 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from ....envs.interfaces import OfModel
 from ....envs.items.model import ItemModel
+
+Learn = Callable[[np.ndarray, float], None]  # takes the penalty's slope and the pace of learning
 
 
 class Events(NamedTuple):
@@ -33,9 +36,6 @@ class Relaxed(NamedTuple):
     position: np.ndarray  # (items, periods) after the period; averaged over rounds of multipliers
     prices: np.ndarray  # (items, periods) of a unit made in the period
     multipliers: np.ndarray  # (resources, periods) Lagrange multipliers: their shadow prices
-    # (items, periods) The plan of the last round, and the multipliers that a unit paid in it.
-    work: np.ndarray
-    paid: np.ndarray
 
 
 class Rule(Protocol):
@@ -52,11 +52,15 @@ class Rule(Protocol):
 
 
 class Pupil(Protocol):
-    """A rule that may learn from the plans of perfect information."""
+    """A rule that may improve while the penalty is trained."""
 
-    def rule(self) -> Rule: ...
+    def renew(self) -> Rule:
+        """Put what has been learned into effect, and return the rule."""
+        ...
 
-    def learn(self, path: Path, plan: Relaxed, pace: float) -> None: ...
+    def follow(self, path: Path) -> tuple[np.ndarray, Learn]:
+        """Return the rule's `positions`, and the step that learns from them."""
+        ...
 
 
 class PerfectInformation(OfModel, ABC):

@@ -26,14 +26,14 @@ from ...relaxation.optimizer import Soap, Weights
 from ...relaxation.price_cache import PriceCache
 from .duality import perfect_information
 from .inputs import Inputs
-from .paths import Rule
+from .paths import Learn, Rule
 from .perceptron import forward, new_weights
 from .relaxation import ItemWindows
 
 _WIDTH, _SLOPE_RATE, _CONTROL_RATE = 32, 0.03, 0.015
 _MEMORY_CYCLES, _MEMORY_PERIODS = 32, 100  # how long an innovation is taken to move the cost
 _LARGEST = 1e15  # of a cost that is learned from, so that single precision holds its square
-_SAME_RULE = 16  # paths
+_SAME_RULE = 8  # paths
 _COLUMNS = 2048  # periods at a time, so that a network's layers stay in the cache
 
 
@@ -140,6 +140,7 @@ class Lesson(NamedTuple):
     path: Any
     reference: np.ndarray
     given: list[tuple[np.ndarray, np.ndarray]]  # each machine's features and innovations
+    teach: Learn  # the rule
 
 
 class Trainer:
@@ -155,16 +156,16 @@ class Trainer:
         """The rule is renewed after a fixed number of paths, however many threads there are."""
 
         def lesson(path: Any) -> Lesson:
-            reference = rule.positions(path)
-            return Lesson(path, reference, list(self._inputs.by_machine(path, reference)))
+            reference, teach = self._pupil.follow(path)
+            return Lesson(path, reference, list(self._inputs.by_machine(path, reference)), teach)
 
         for first in paths:
-            rule = self._pupil.rule()
+            self._pupil.renew()
             yield from in_order(lesson, chain([first], islice(paths, _SAME_RULE - 1)))
 
     def step(self, lesson: Lesson, pace: float, rounds: int) -> None:
         """Learn from a path, with `rounds` of multipliers, at `pace` times the learning rate."""
-        path, reference, given = lesson
+        path, reference, given, teach = lesson
         slope = np.empty_like(reference)
         if not self._machines:
             self._machines = [
@@ -177,19 +178,19 @@ class Trainer:
             slope[machine.own] = machine.slope(*given[index])
 
         side_by_side(charge, range(len(given)))
-        plan, cost = self._relaxation.plan(path, slope, rounds)
+        position, cost = self._relaxation.plan(path, slope, rounds)
 
         def learn(machine: _MachineTrainer) -> None:
             own = machine.own
-            departure = (plan.position[own] - reference[own]).astype(np.float32)
+            departure = (position[own] - reference[own]).astype(np.float32)
             charged = (cost[own] + slope[own] * departure).sum(axis=0, dtype=np.float32)
             machine.learn(departure, charged.clip(-_LARGEST, _LARGEST), pace)
 
         side_by_side(learn, self._machines)
-        self._pupil.learn(path, plan, pace)
+        teach(slope, pace)
 
     def penalty(self) -> ItemPenalty:
         """Return the penalty as trained so far."""
         pairs = [machine.weights() for machine in self._machines]
         slopes, controls = map(list, zip(*pairs, strict=True))
-        return ItemPenalty(self._relaxation, self._pupil.rule(), slopes, controls)
+        return ItemPenalty(self._relaxation, self._pupil.renew(), slopes, controls)

@@ -14,7 +14,7 @@ from ..prices.value_loss import Quote, period_loss
 from ..prices.work_minima import work_minimum
 from .duality import certified_value, path_of, perfect_information, price_drift, relax, sample_paths
 from .inputs import MachineInputs, ShopInputs
-from .paths import Path, Relaxed, item_multipliers
+from .paths import Path, item_multipliers
 
 ROUNDS = 24  # of the search for the resources' Lagrange multipliers, on each measured window
 
@@ -78,14 +78,15 @@ class ItemWindows:
         solved = relax(self.model, path.events, slope, rounds)
         return certified_value(self.model, path.events, slope, solved)
 
-    def plan(self, path: Path, slope: np.ndarray, rounds: int) -> tuple[Relaxed, np.ndarray]:
-        """Return a good plan, and its cost without `slope` by item."""
+    def plan(self, path: Path, slope: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions under a good plan, and its cost without `slope` by item."""
         model = self.model
-        plan = relax(model, path.events, slope, rounds)
-        cost = model.position_cost(plan.position.T).T
+        position = relax(model, path.events, slope, rounds).position
+        cost = model.position_cost(position.T).T
         if model.tables.activities["cost"].any():
-            cost += work_minimum(model).cost(path.states[:, :-1].T, plan.work.T)
-        return plan, cost
+            work = np.diff(position, prepend=0) + path.events.due
+            cost += work_minimum(model).cost(path.states[:, :-1].T, work.T)
+        return position, cost
 
     def losses(
         self, run: Stretch, slope: Callable[[Path], np.ndarray], kept: PriceCache

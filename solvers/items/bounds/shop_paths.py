@@ -1,7 +1,7 @@
 """A shop under perfect information, by Lagrangian relaxation of the resources that it shares.
 
 Once Lagrange multipliers price those resources, each machine's plan is an `assignment`. The
-reference path, on which the penalty is centred, follows a rule that learns by `imitation`.
+reference path, on which the penalty is centred, follows a rule that is fitted by `rollouts`.
 
 References
 ----------
@@ -14,7 +14,7 @@ from ....envs.shop.model import ShopModel
 from ....support.threads import side_by_side
 from .assignment import Units, list_units, plan_machine, price_machine
 from .dispatcher import Dispatcher, Layers, Layout, most_ahead
-from .imitation import Imitation
+from .rollouts import PolicyIteration
 from .multipliers import MultiplierSearch
 from .paths import Events, PerfectInformation, Relaxed, heaviest_first, item_multipliers
 
@@ -31,8 +31,8 @@ class ShopPerfectInformation(PerfectInformation):
         limit[model.strict_release] *= states[model.released, :-1][model.strict_release]
         return Events(limit=limit, ceiling=ceiling, due=due)
 
-    def pupil(self, rng: np.random.Generator) -> Imitation:
-        return Imitation(self.model, rng)
+    def pupil(self, rng: np.random.Generator) -> PolicyIteration:
+        return PolicyIteration(self.model, rng)
 
     def rule(self, arrays: list[Array]) -> Dispatcher:
         return Dispatcher(Layout.of(self.model), Layers(*arrays))
@@ -67,7 +67,7 @@ class ShopPerfectInformation(PerfectInformation):
         side_by_side(lambda arguments: price_machine(*arguments), priced)
         made = total_work.cumsum(axis=1) / np.float32(rounds - rounds // 2)
         position = made - events.due.cumsum(axis=1)
-        return Relaxed(position, prices, best_multipliers, work, paid=multiplier)
+        return Relaxed(position=position, prices=prices, multipliers=best_multipliers)
 
     def work_value(self, events: Events, solved: Relaxed) -> float:
         model, multipliers = self.model, solved.multipliers.astype(float)

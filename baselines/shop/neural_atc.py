@@ -1,4 +1,4 @@
-"""``imitation``: the rule that is fitted to the plans of a shop's information relaxation."""
+"""``neural-atc``: the dispatching rule that a shop's lower bound fits, and centres its penalty on."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...solvers.items.bounds.sampling import trained_penalty
 from ..policy import Policy
 
 
-class ImitationPolicy(Policy):
+class NeuralAtc(Policy):
     """It is fitted together with the default bound's penalty, so one of the two comes free."""
 
     model: ShopModel
