@@ -193,7 +193,8 @@ def learn(run: Run) -> _History:
             for number, weights in enumerate(rounds):
                 tensors |= prefixed(weights, f"round{number}")
             save_tensors(run.checkpoint, tensors, {"rounds": log, "early": list(early)})
-    save_tensors(run.agent, rounds[-1], log[-1])
+    if not run.agent.exists():  # a benchmark knows an agent by the bytes of its file
+        save_tensors(run.agent, rounds[-1], log[-1])
     return history
 
 

@@ -39,35 +39,52 @@ HEAVY = {
         | {"due": 2, "work": {1: 0.5, 2: 0.5}},
     ],
 }
+THREE = [f"--policy={name}" for name in ("optimal", "base-stock", "capped-base-stock")]
+PRECISION = 0.003  # that the cost on `warehouse` must have
+WAREHOUSE = f"evaluate warehouse, base-stock, no proof, to ±{PRECISION:.1%}"
 
 
 def commands(folder: Path, words: list[str]) -> Iterator[tuple[str, float, float]]:
     """Yield the name, the seconds and the peak megabytes of each wait."""
     train, heavy = Path(__file__).parents[1] / "train.py", folder / "heavy.json"
     heavy.write_text(json.dumps(HEAVY))
-    turnpike = {
+    quick = {
+        WAREHOUSE: ["evaluate", "warehouse", "--policy=base-stock", "--no-proof", "--json"],
+        "compare lost-sales, three policies": ["compare", "lost-sales", *THREE],
+        "solve lost-sales, delay 4": ["solve", "lost-sales", "--set=activities.order.delay=4"],
+    }
+    long = {
         "solve crew": ["solve", "crew"],
         "solve line": ["solve", "line"],
         "facet, optimal, under heavy load": ["facet", heavy, "--policy", "optimal"],
         "solve workshop": ["solve", "workshop"],
         "solve plant": ["solve", "plant"],
         "compare plant, after that": ["compare", "plant"],
+        "compare plant": ["compare", "plant"],
     }
 
-    def run(*arguments: object, cache: str = "", **more: str) -> tuple[float, float]:
+    def run(*arguments: object, cache: str = "", **more: str) -> tuple[float, float, str]:
         cache = str(folder / cache) if cache else tempfile.mkdtemp(dir=folder)
-        return measure(*arguments, TURNPIKE_CACHE=cache, **ALL_CORES, **more)[:2]
+        return measure(*arguments, TURNPIKE_CACHE=cache, **ALL_CORES, **more)
 
     if any(word in "train.py" for word in words):
         for name in ("train.py, first run", "train.py"):
             compiled = str(folder / "compiled")
-            yield name, *run(train, "--out", folder / name, NUMBA_CACHE_DIR=compiled)
-    chosen = {name: line for name, line in turnpike.items() if any(x in name for x in words)}
-    if chosen:
+            yield name, *run(train, "--out", folder / name, NUMBA_CACHE_DIR=compiled)[:2]
+    chosen = {name: x for name, x in (quick | long).items() if any(w in name for w in words)}
+    if chosen.keys() & long:
         run(*TURNPIKE, "facet", "crew", "--policy", "optimal", "--periods", 100)
         run(*TURNPIKE, "solve", "workshop", "--time-limit", 4)
     for name, line in chosen.items():
-        yield name, *run(*TURNPIKE, *line, cache="plant" if "plant" in name else "")
+        if name in quick:
+            run(*TURNPIKE, *line)  # compiles
+        shared = name in ("solve plant", "compare plant, after that")
+        seconds, memory, output = run(*TURNPIKE, *line, cache="plant" * shared)
+        if name == WAREHOUSE:
+            found = json.loads(output)
+            if (reached := found["ci95"][1] / found["average_cost"] - 1) > PRECISION:
+                raise SystemExit(f"{name}: the interval is ±{reached:.2%}")
+        yield name, seconds, memory
 
 
 def batches() -> None:

@@ -32,9 +32,14 @@ def plain(value: float, digits: int = 6, way: str = NEAREST) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _estimate(value: float, interval: Sequence[float], finest: float, unit: str = "") -> str:
+def _half(value: float, interval: Interval) -> float:
+    low, high = (value, value) if interval is None else interval
+    return max(value - low, high - value) if high > low else 0.0
+
+
+def _estimate(value: float, half: float, finest: float, unit: str = "") -> str:
     """Give the half-width two digits, rounded up, and the value as many places."""
-    half, most = max(value - interval[0], interval[1] - value), _places(finest or 1e-300, 1)
+    most = _places(finest or 1e-300, 1)
     if abs(value) + half < 10.0**-most:
         return f"< {_fixed(10.0**-most, most)}{unit}"
     places = min(_places(half, 2), most)
@@ -51,10 +56,10 @@ def number(
     if value is None or not math.isfinite(value):
         return "-"
     finest = _FINEST * max(abs(value), abs(beside) if math.isfinite(beside) else 0)
-    if interval is not None and interval[1] > interval[0]:
-        return _estimate(value, interval, finest) if math.isfinite(sum(interval)) else "-"
+    if half := _half(value, interval):
+        return _estimate(value, half, finest) if math.isfinite(half) else "-"
     if value and (digits := min(digits, _places(finest, 1) - _places(value, 1) + 1)) < 1:
-        return _estimate(value, (value, value), finest)
+        return _estimate(value, 0.0, finest)
     return plain(value, digits)
 
 
@@ -64,9 +69,9 @@ def percent(
     """Show a share as `number` does. A small one gets more `places`, so that it does not read 0."""
     if value is None or not math.isfinite(value):
         return "-" if value is None else plain(value)
-    shown, ends = 100 * value, [100 * x for x in ((value, value) if interval is None else interval)]
-    if ends[1] > ends[0] or 0 < abs(value) < _FINEST:
-        return _estimate(shown, ends, 100 * _FINEST, "%")
+    shown, half = 100 * value, 100 * _half(value, interval)
+    if half or 0 < abs(value) < _FINEST:
+        return _estimate(shown, half, 100 * _FINEST, "%")
     return _fixed(shown, max(places, _places(shown, 1)) if value else places, way) + "%"
 
 

@@ -100,7 +100,8 @@ def reading_note(left_out: Sequence[str] = ()) -> str:
 
 def comparison_note(rows: Sequence[Row], left_out: Sequence[str] = ()) -> str:
     """Say how to read `comparison_table`."""
-    reference = reference_text(first := rows[0].evaluation)
+    first = next((row for row in rows if row.evaluation.reference_kind), rows[0]).evaluation
+    reference = reference_text(first)
     basis = {
         "optimum": f"The optimum is {reference}.",
         "lower bound": f"The optimum is at least {reference}, so each gap is a range.",
