@@ -51,15 +51,15 @@ def number(
 ) -> str:
     """Show an exact figure to some `digits`, and an estimate with the half-width of its interval.
 
-    A loss or a difference gets no more places than are known of the cost that it stands `beside`.
+    A loss or a difference gets no more places than are shown of the cost that it stands `beside`.
     """
     if value is None or not math.isfinite(value):
         return "-"
-    finest = _FINEST * max(abs(value), abs(beside) if math.isfinite(beside) else 0)
+    finest = _FINEST * max(abs(value), 10 * abs(beside) if math.isfinite(beside) else 0)
     if half := _half(value, interval):
         return _estimate(value, half, finest) if math.isfinite(half) else "-"
     if value and (digits := min(digits, _places(finest, 1) - _places(value, 1) + 1)) < 1:
-        return _estimate(value, 0.0, finest)
+        return "0"
     return plain(value, digits)
 
 

@@ -151,7 +151,7 @@ class TurnpikeReference(Reference):
         return budget._replace(warm_up=warm_up, length=length)
 
     def value_losses(self, asked: Request, tallies: list[Tally]) -> list[Estimate]:
-        """Take the usual start's loss from the cost, if the sample has clearly missed it.
+        """Take the usual start's loss from the cost, if the sample is brief or clearly misses it.
 
         Prices can put a loss into periods that are too rare for any sample to hold. And the cost
         of an unsettled policy comes from far longer runs than the check makes.
@@ -162,9 +162,10 @@ class TurnpikeReference(Reference):
         loss = asked.cost.less(
             self.optimum.cost - (0 if self.no_facet(asked) else price_slack(self.model))
         )
+        loss = Estimate._make(max(x, 0.0) for x in loss)  # no period's loss is below 0
         blur = self.optimum.error + CHAIN_ERROR * abs(asked.cost.mean)
         missed = loss.low - loss.half - blur > sampled.high + 2 * sampled.half
-        return [loss if missed or asked.unsettled else sampled, *others]
+        return [loss if missed or asked.unsettled or asked.brief else sampled, *others]
 
     def judge(self, asked: Request, positions: np.ndarray, budget: Budget) -> Iterator[Judged]:
         model, (episodes, warm_up, _) = self.model, budget

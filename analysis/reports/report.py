@@ -97,7 +97,7 @@ def run_report(
     sections = [Section(heading, note, wording.comparison_table(rows))]
     if curve:
         text = "Checkpoints were scored after training, "
-        if all(point.exact for point in curve):
+        if all(point.exact or point.average_cost is None for point in curve):
             text += "exactly. "
         else:
             text += "by short runs, with 95% intervals. An unstable one shows as a very dear one. "

@@ -191,9 +191,10 @@ class Contest:
         self.costs_first(policies)
         asked: dict[str, Any] = self._asked | {"limits": Thresholds()}
         optimal = None
-        with progress.task("Proving gaps", len(policies)) as update:
+        # The first policy waits for the proof that all share, so its pace would foretell nothing.
+        with progress.task("Proving gaps") as update:
             for done, (name, policy) in enumerate(policies.items() if self._proof else ()):
-                update(done, name)
+                update(done, f"{name} ({done + 1} of {len(policies)})")
                 if type(policy) is OptimalPolicy and self._stack is None:
                     optimal = optimal or name
                     if optimal != name:  # `turnpike` is another name for it

@@ -262,7 +262,8 @@ class Scorer:
         done = self._estimate[1] if shared else []
         policy, unsettled = self.asked.policy, isinstance(self._outcome, Unsettled)
         reference, asked = self.reference, replace(self.asked, unsettled=unsettled)
-        asked = replace(asked, brief=asked.brief and (bool(chains) or self.gauge.kind != "optimum"))
+        if self.gauge.kind == "optimum" and not (chains and asked.periods is None):
+            asked = replace(asked, brief=False)
         doubt = None if chains else reference.blind_spot(replace(asked, brief=False), limits)
         if self.gauge.kind == "optimum" and (chains or doubt or unsettled):
             span = (result := self.evaluation).ci95

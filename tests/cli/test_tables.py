@@ -95,3 +95,11 @@ def test_slow_planners_are_left_to_be_named(turnpike, monkeypatch):
 def test_the_version_is_the_projects(turnpike):
     project = tomllib.loads((Path(tg.__file__).parent / "pyproject.toml").read_text())["project"]
     assert turnpike("--version") == f"turnpike {project['version']}\n"
+
+
+def test_a_brief_check_agrees_with_the_full_one():
+    for row in tg.compare("lost-sales", ["base-stock:16", "optimal"]).rows:
+        brief, full = row.facet, tg.check_facet(row.policy, "lost-sales", periods=200_000)
+        assert brief.converged is full.converged is (row.policy == "optimal")
+        assert brief.value_loss == pytest.approx(full.value_loss, rel=0.05, abs=1e-4)
+        assert brief.off_facet == pytest.approx(full.off_facet, abs=0.005)

@@ -200,7 +200,7 @@ def test_what_the_best_policy_known_beats_has_not_converged_however_loose_the_bo
     poor = reference.check(asked[0], tallies)
     assert (poor.verdict, good.verdict) == ("not converged", "inconclusive")
     assert "more than lookahead" in poor.note and "its action is" in poor.note
-    assert re.search(r"proven to be within \d\d\.\d% of optimal", good.note)
+    assert re.search(r"proven to be within \d\d\.\d+% of optimal", good.note)
     assert 0.1 < result.gap_ci95[0] < 0.2030 < result.gap_ci95[1]  # its exact gap
     assert good.lower_bound + good.slack > OPTIMA["crew"]
     assert sum(poor.by_machine.values()) == pytest.approx(poor.value_loss)
