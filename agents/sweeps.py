@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..analysis.reports.aggregates import summarise_runs
+from ..analysis.reports.outputs import Outputs
 from ..analysis.reports.report import sweep_report
 from ..envs.interfaces import Model
 from ..envs.loading import dump_instance, load_model
@@ -22,7 +23,6 @@ from ..support import progress
 from ..support.errors import InputError, blaming
 from ..support.files import WriteError, check_writable, read_document, to_json, write_atomic
 from ..support.jobs import Failure, running
-from ..support.outputs import Outputs
 from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
 from .training import finish_run, resume_run, start_run

@@ -11,7 +11,7 @@ from typing import Any
 from ...support.errors import InputError, quote
 from ...support.fields import Record, validate
 from ...support.files import read_document, to_json, write_atomic
-from ...support.outputs import Outputs
+from ..reports.outputs import Outputs
 
 FORMAT = 2  # of a score's file; format 1 has no checksum
 SUMMARIES = Outputs(

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import InputError
-from .fields import Record, validate
-from .files import read_bytes, read_document, to_json, write_atomic
+from ...support.errors import InputError
+from ...support.fields import Record, validate
+from ...support.files import read_bytes, read_document, to_json, write_atomic
 
 FORMAT = 1
 _MAX_BYTES = 2**30
