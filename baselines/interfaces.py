@@ -67,6 +67,10 @@ class Baselines(OfModel):
         """Tell whether the model's structure shows its first candidate to be all but optimal."""
         return False
 
+    def fitted_rule(self) -> str | None:
+        """Name the quick rule that the default bound fits, if it is as good as an agent."""
+        return None
+
     def rules(self) -> list[str]:
         """Name the standard baselines that need neither the optimum nor a search for a policy."""
         return [name for name in self.names() if name in self.standard and name not in PLANNED]

@@ -25,7 +25,6 @@ MAX_CELLS = 250_000  # items times the periods of a cycle
 MAX_CYCLE = 1_000
 MAX_EFFORT = 100
 _TIME_FOR_STRUCTURE, _TIME_FOR_CUTS = 0.5, 0.4  # shares of a time limit
-_EFFORT_BESIDE_CUTS = 0.3  # the penalty then mostly serves to price a policy's losses
 MOST_PARTS = 8  # a model with more parts shares out the sampled futures of this many
 
 
@@ -43,7 +42,9 @@ def sddp_bound(
     return sum(side_by_side(lambda part: search_cuts(part, futures, seed, each).bound, parts))
 
 
-def check_request(model: Model, seed: int, time_limit: float | None, effort: float) -> None:
+def check_request(
+    model: Model, seed: int = 0, time_limit: float | None = None, effort: float = 1.0
+) -> None:
     """Refuse a bound that cannot be had, before any work is done."""
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit must be above 0 seconds, got {time_limit}")
@@ -77,7 +78,7 @@ def find_bound(relaxation: Relaxation, time_limit: float | None, seed: int, effo
     proofs = [Proof(floor := load_of(model).floor(), "the cost of the mean flows")]
     proofs += [] if cut is None else [Proof(cut, "stochastic dual dynamic programming")]
     proven, method, _ = max([*proofs, structure or proofs[0]], key=lambda proof: proof.bound)
-    effort *= _EFFORT_BESIDE_CUTS if proven > floor or whole else 1
+    effort *= relaxation.effort_beside_proof() if proven > floor or whole else 1
     confidence = CONFIDENCE if cut is None else _TO_BEAT_CUTS
     sampled = relaxation.sample(seed, effort, deadline)
     mean, error, margin = combine(sampled.samples, confidence)

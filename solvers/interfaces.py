@@ -312,6 +312,10 @@ class Relaxation(OfModel, ABC):
     def __init__(self, model: Model, rule: Callable[[], Decide]) -> None:
         self.model, self.rule = model, rule
 
+    def effort_beside_proof(self) -> float:
+        """Return the share of the effort that is worth spending where another bound is known."""
+        return 0.3  # the penalty then mostly serves to price a policy's losses
+
     @abstractmethod
     def sample(self, seed: int, effort: float, deadline: float) -> Sampled:
         """Train a penalty and measure it, by a `deadline` on the clock of ``perf_counter``."""

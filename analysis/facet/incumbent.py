@@ -18,6 +18,7 @@ from ...baselines.turnpike import best_untrained
 from ...envs.interfaces import Model
 from ...envs.loading import preset_of
 from ...solvers.cache import CacheEntry, source_digest
+from ...solvers.models import stages_of
 from ..running.stability import fails_to_recover
 
 # Gives the trained agents that can act on a model, by name. They live in a layer above this one.
@@ -36,9 +37,10 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
 
     A candidate that cannot be tried within the `seconds` is passed over.
     """
-    began = time.monotonic()
+    began, own = time.monotonic(), baselines_of(model)
     hurried = seconds is not None and seconds <= _SECONDS_TO_LOAD
-    trained = {} if hurried or baselines_of(model).has_proven_rule() else agents(model)
+    fitted = own.fitted_rule() if seconds is None else None
+    trained = {} if hurried or fitted or own.has_proven_rule() else agents(model)
     entry = CacheEntry(model, "incumbent", SOURCE, list(trained))
     if seconds is None and (kept := entry.read()):
         name = str(kept["name"])
@@ -52,12 +54,15 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         return None if doubtful else trained[name]
 
     if seconds is not None:
-        first, *others = baselines_of(model).candidates(seconds)
+        first, *others = own.candidates(seconds)
         entrants = {name: partial(make, name) for name in (first, *trained, *others)}
         return race(entrants, seconds - (time.monotonic() - began))
-    own = baselines_of(model)
-    others = [name for name in own.candidates() if name.partition(":")[0] not in own.standard]
-    names = best_untrained(own), *trained, *others
+    if fitted:  # `lookahead` is slow to try, unless it has the cuts that the bound needs anyway
+        cuts = all(stages_of(part.model).fits() for part in model.parts)
+        names = own.candidates()[0], fitted, *["lookahead"] * cuts
+    else:
+        others = [name for name in own.candidates() if name.partition(":")[0] not in own.standard]
+        names = best_untrained(own), *trained, *others
     name, policy = race({name: partial(make, name) for name in names}, measured=True)
     entry.write({"name": np.array(name)})
     return name, policy

@@ -18,7 +18,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...baselines.models import baselines_of, make_baseline
+from ...baselines.models import baselines_of
 from ...envs.interfaces import Model
 from ...envs.simulator import stream_seeds
 from ...solvers.cache import CacheEntry
@@ -93,7 +93,8 @@ class BoundReference(RangeReference):
         count, budget = len(sample.costs), sample.budget
         usual = plan_budget(self.model, None).counted // budget.length
         episodes = int(np.clip(_RULE_RUNS * count, usual * (not self._hurried), _RULE_RUNS * usual))
-        rule = make_baseline(name := baselines_of(self.model).candidates()[0], self.model)
+        own = baselines_of(self.model)
+        rule = own.make(name := (not self._hurried and own.fitted_rule()) or own.candidates()[0])
         if rule.effort >= 1 and episodes > count:
             with contextlib.suppress(Unstable):
                 other = self.baseline_sample(name, rule, seed, budget._replace(episodes=episodes))

@@ -1,4 +1,4 @@
-"""``neural-atc``: the dispatching rule that a shop's lower bound fits, and centres its penalty on."""
+"""``neural-atc``: the rule that a shop's lower bound fits, and centres its penalty on."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class NeuralAtc(Policy):
 
     def __init__(self, model: ShopModel, continuous: bool = False) -> None:
         super().__init__(model, continuous)
-        check_request(model, 0, None, 1.0)
+        check_request(model)
         rule = trained_penalty(model, 0, 1.0).rule
         assert isinstance(rule, Dispatcher)
         self._rule = rule

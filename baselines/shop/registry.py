@@ -5,7 +5,9 @@ from functools import partial
 from typing import ClassVar
 
 from ...envs.shop.model import ShopModel
+from ...solvers.bound import check_request
 from ...solvers.items.window import check_window
+from ...solvers.optimum import try_optimum
 from ...support.errors import within_limits
 from ..interfaces import Baselines, Makers
 from ..lookahead import FUTURES
@@ -20,7 +22,6 @@ from .replanning import default_window, match_up_horizon
 from .rules import RULES, DispatchingRule, RandomOrder
 from .timetable import RightShiftPolicy, TimetablePolicy
 
-_LARGEST_CANDIDATE = 2_500  # items times window, up to which rolling-lp is quick enough
 _FEWEST_FUTURES = 4
 _FEW_ITEMS = 24  # up to which the planners are compared unasked
 # The longest linear program of each policy that solves any, given the cycle.
@@ -64,6 +65,8 @@ class ShopBaselines(Baselines):
     def applies(self, name: str) -> bool:
         if name == "lookahead":
             return within_limits(LookaheadPolicy.check_limits, self.model)
+        if name == "neural-atc":  # beside an exact optimum, it is not worth the wait
+            return within_limits(check_request, self.model) and not try_optimum(self.model)
         if name in _WINDOWS:
             periods = _WINDOWS[name](self.model.cycle)
             return all(within_limits(check_window, x.model, periods) for x in self.model.parts)
@@ -74,10 +77,9 @@ class ShopBaselines(Baselines):
         return planners if self.model.n_items > _FEW_ITEMS else []
 
     def candidates(self, seconds: float | None = None) -> list[str]:
-        model, window = self.model, default_window(self.model.cycle)
-        if seconds is not None and (futures := int(12 * seconds / model.n_items)) < FUTURES:
+        if seconds is not None and (futures := int(12 * seconds / self.model.n_items)) < FUTURES:
             return ["atc", "edd"] + [f"lookahead:{futures}"] * (futures >= _FEWEST_FUTURES)
-        small = all(len(part.items) * window <= _LARGEST_CANDIDATE for part in model.parts)
-        return ["atc", "edd", "lookahead"] + ["rolling-lp"] * (
-            small and seconds is None and not self.slow()
-        )
+        return ["atc", "edd", "lookahead"]
+
+    def fitted_rule(self) -> str:
+        return "neural-atc"

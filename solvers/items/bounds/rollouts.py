@@ -8,7 +8,7 @@ noise. The rule's path in turn centres the penalty, so each improves the other.
 
 References
 ----------
-Tesauro and Galperin (1996); Lagoudakis and Parr (2003).
+Tesauro and Galperin (1996).
 """
 
 import itertools

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....envs.items.model import ItemModel
+from ....envs.shop.model import ShopModel
 from ....envs.simulator import stream_seeds
 from ....support.progress import task
 from ....support.threads import in_order, own_threads
@@ -157,6 +158,10 @@ class ItemRelaxation(Relaxation):
     """Its reference is a rule of its own, so it never asks for the given one."""
 
     model: ItemModel
+
+    def effort_beside_proof(self) -> float:
+        """From about six items on a machine, a shop's penalty proves more than SDDP."""
+        return 1.0 if isinstance(self.model, ShopModel) else super().effort_beside_proof()
 
     def sample(self, seed: int, effort: float, deadline: float) -> Sampled:
         return _sample(ItemWindows(self.model), seed, effort, deadline)

@@ -14,9 +14,9 @@ from ....envs.shop.model import ShopModel
 from ....support.threads import side_by_side
 from .assignment import Units, list_units, plan_machine, price_machine
 from .dispatcher import Dispatcher, Layers, Layout, most_ahead
-from .rollouts import PolicyIteration
 from .multipliers import MultiplierSearch
 from .paths import Events, PerfectInformation, Relaxed, heaviest_first, item_multipliers
+from .rollouts import PolicyIteration
 
 Array = np.ndarray
 

@@ -73,6 +73,17 @@ def test_stock_costs_the_certified_value_only_the_windows_ends(model):
     assert 0.95 * least < value <= least
 
 
+def test_the_end_of_a_window_does_not_pay_for_stock_of_items_that_are_long_done():
+    item = {"machine": "M", "weight": 9, "release": 0, "due": 2, "work": {1: 0.5, 2: 0.5}}
+    shop = {"model": "tardiness", "cycle": 40, "build_ahead": 2, "holding_cost": 0.2}
+    shop |= {"machines": [{"name": "M", "availability": 0.6}], "items": [item | {"name": "A"}]}
+    events = one_path(model := load_model(shop), 30).events
+    slope = np.zeros_like(events.due)
+    value = certified_value(model, events, slope, relax(model, events, slope, 1))
+    least = min(by_highs(model, events, slope, start) for start in (0.0, 1.0, 2.0))
+    assert least > 10 and value == pytest.approx(least, abs=1)
+
+
 def test_multipliers_recover_what_a_shared_resource_costs():
     model = load_model("crew")
     events = one_path(model, 300).events
@@ -101,9 +112,11 @@ def test_every_policy_is_a_plan_of_its_window(model):
 
 
 def inputs_of(model, path):
-    return list(
-        ItemWindows(model).inputs.by_machine(path, perfect_information(model).reference(path))
-    )
+    rng = np.random.default_rng(0)
+    arrays = perfect_information(model).pupil(rng).renew().arrays()
+    stirred = [x + rng.normal(size=x.shape).astype(x.dtype) / 5 for x in arrays]
+    reference = perfect_information(model).rule(stirred).positions(path)
+    return list(ItemWindows(model).inputs.by_machine(path, reference))
 
 
 @each_model
@@ -134,17 +147,6 @@ def test_features_do_not_look_ahead(model):
         for machines in zip(*runs, strict=True):
             features = np.array([features for features, _ in machines])
             assert (features[:, :, : cut + 1] == features[0, :, : cut + 1]).all()
-
-
-def test_the_reference_is_a_feasible_plan():
-    model = load_model("plant")
-    path = one_path(model, 30)
-    position = perfect_information(model).reference(path)
-    work = np.diff(position, prepend=0) + path.events.due
-    states = path.states[:, :-1].T.astype(float)
-    states[:, model.position] = np.vstack([np.zeros(model.n_items), position.T[:-1]])
-    assert np.array_equal(model.perform(states, work.T)[0], work.T)
-    assert model.position_cost(position.T).sum(axis=1).mean() < 30
 
 
 def test_the_networks_gradient_matches_finite_differences():
