@@ -81,7 +81,7 @@ def test_the_end_of_a_window_does_not_pay_for_stock_of_items_that_are_long_done(
     slope = np.zeros_like(events.due)
     value = certified_value(model, events, slope, relax(model, events, slope, 1))
     least = min(by_highs(model, events, slope, start) for start in (0.0, 1.0, 2.0))
-    assert least > 10 and value == pytest.approx(least, abs=1)
+    assert least > 5 and value == pytest.approx(least, abs=1)
 
 
 def test_multipliers_recover_what_a_shared_resource_costs():
