@@ -83,7 +83,8 @@ class RangeReference(Reference):
         """Simulate the policy from an empty start, once. A `first` sample of it may be at hand."""
         if (key := (asked.policy, asked.seed, asked.periods)) not in self._samples:
             budget = cost_budget(asked)
-            self._samples[key] = asked.runs.get(budget) or simulate(
+            done = None if first else asked.runs.get(budget)
+            self._samples[key] = done or simulate(
                 asked.policy, asked.seed, budget, first, self.charged
             )
         return self._samples[key]

@@ -131,7 +131,7 @@ def run_once(policy: Policy, seed: int, budget: Budget, charged: Charged = as_ch
     with progress.task("Simulating", budget.periods) as update:
         for stretch in play(policy, begin(policy.model, seed, budget.episodes), budget.periods):
             meter.add(charged(stretch))
-            update(stretch.first)
+            update(stretch.first + len(stretch.cost))
     return meter.sample()
 
 

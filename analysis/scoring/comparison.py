@@ -179,9 +179,9 @@ class Contest:
             if name not in self._earlier
             and (not self._proof or (interim.wanted() and not is_quick(policy.model)))
         ]
-        with progress.task("Measuring costs", len(waiting)) as update:
-            for done, name in enumerate(waiting):
-                update(done, name)
+        with progress.task("Measuring costs") as update:
+            for name in waiting:
+                update(0, name)
                 with scoring(policies[name], self._stack, proof=False, **self._asked) as scorer:
                     self._note(name, scorer, proven=False, last=not self._proof)
                 self._earlier[name] = scorer
@@ -191,7 +191,7 @@ class Contest:
         self.costs_first(policies)
         asked: dict[str, Any] = self._asked | {"limits": Thresholds()}
         optimal = None
-        # The first policy waits for the proof that all share, so its pace would foretell nothing.
+        # Policies differ too much in their pace for one to foretell the others' time.
         with progress.task("Proving gaps") as update:
             for done, (name, policy) in enumerate(policies.items() if self._proof else ()):
                 update(done, f"{name} ({done + 1} of {len(policies)})")
