@@ -8,9 +8,9 @@ its imports and a small warm-up problem. Gaps are exact, and are found while the
 
 import json
 import os
-import signal
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ import turnpike_gym as tg
 
 DELAY, GOAL = 4, 0.0005
 ROUNDS = 3  # of the exact solvers, whose best counts
-PATIENCE = 20  # DCL is stopped after so many times our time
+PATIENCE = 15  # DCL is stopped after so many times our time
 HORIZON = 40  # of DCL's rollouts. Its default of 256 takes six times as long.
 
 
@@ -92,19 +92,20 @@ def their_learner(folder: str, seconds: str) -> list[float]:
         options = {"root": folder, "machine": None, "torch_threads": 1, "verbose": False}
         return DCL(mdp, BaseStockPolicy(mdp), features=LostSalesFeaturizer, **options, **size)
 
-    def give_up(*_: object) -> None:
+    def give_up() -> None:
+        """End the process when its time is up, even in the middle of a generation."""
+        while time.process_time() < end:
+            time.sleep(0.5)
         print(json.dumps([float(seconds), *gaps]), flush=True)
         os._exit(0)
 
     experiment(theirs(2), n=100, m=10, h=5).run(generations=2)
-    spent, gaps, dcl = 0.0, [], experiment(theirs(), h=HORIZON)
-    signal.signal(signal.SIGPROF, give_up)
+    spent, end, gaps, dcl = 0.0, np.inf, [], experiment(theirs(), h=HORIZON)
+    threading.Thread(target=give_up, daemon=True).start()
     while min(gaps, default=1) > GOAL:
-        started = time.process_time()
-        signal.setitimer(signal.ITIMER_PROF, max(float(seconds) - spent, 0.01))
+        end = (started := time.process_time()) + float(seconds) - spent
         agent = dcl.run(generations=len(gaps) + 1)[-1]
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        spent += time.process_time() - started
+        spent, end = spent + time.process_time() - started, np.inf
         gaps.append(tg.evaluate(TheirAgent(agent)).gap)
     return [spent, *gaps]
 
