@@ -19,8 +19,9 @@ class Settings(Record):
     effort
         A factor on the work in a round, which otherwise follows from the instance's size.
     method
-        That of a network: a value in basis functions, the policy of ``--algo pathwise``, or the
-        actor-critic for queues. The recipe chooses it from the network's numbers.
+        That of a network: a value in basis functions, the policy of ``--algo pathwise``, the
+        actor-critic for queues, or the tuned rule alone. The recipe chooses it from the network's
+        numbers.
     width
         Units in each layer of the network.
     context
@@ -47,7 +48,7 @@ class Settings(Record):
 
     rounds: Annotated[Whole, Field(ge=1, le=10_000)] = 20
     effort: Annotated[Real, Field(gt=0, le=100)] = 1.0
-    method: Literal["basis", "pathwise", "queues"] = "basis"
+    method: Literal["basis", "pathwise", "queues", "rule"] = "basis"
     width: Annotated[Whole, Field(ge=1, le=512)] = 48
     context: bool = False
     batch: Annotated[Whole, Field(ge=16, le=16_384)] = 768

@@ -21,8 +21,7 @@ from ...envs.network.tables import NONE
 from ...support.errors import TooLargeError
 from ...support.jit import scan
 
-MAX_POSITIONS = 400
-
+_MOST = 400  # positions, and gates
 _FEW = 6  # positions, up to which short whole vectors are listed
 _JOINT = 12  # combinations of exogenous states and set-ups, up to which each has a gate
 _GATED = 1_200  # features for all gates together, where they change the shape of the value
@@ -123,12 +122,20 @@ def _size(positions: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=16)
+def _gate_count(model: NetworkModel) -> int:
+    return gates(model, np.zeros((1, model.n_fields))).shape[1]
+
+
+def has_basis(model: NetworkModel) -> bool:
+    return model.n_items <= _MOST and _gate_count(model) <= _MOST
+
+
 def terms_of(model: NetworkModel) -> Terms:
-    n, count = model.n_items, gates(model, np.zeros((1, model.n_fields))).shape[1]
-    if max(n, count) > MAX_POSITIONS:
+    n, count = model.n_items, _gate_count(model)
+    if not has_basis(model):
         raise TooLargeError(
-            f"best is limited to {MAX_POSITIONS} positions and as many lasting states of resources "
-            f"and events, and this network has {n:,} and {count - 1:,}; use ppo or a rule"
+            f"the method basis is limited to {_MOST} positions and as many lasting states of "
+            f"resources and events, and this network has {n:,} and {count - 1:,}"
         )
     budget, knots = _size(n)
     everywhere = n <= _FEW and count <= 4  # whether every direction gets every gate

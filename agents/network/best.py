@@ -11,7 +11,13 @@ import torch
 
 from ...baselines.models import baseline_names
 from ...baselines.network.echelons import echelons
-from ...baselines.network.tuning import FAMILIES, tuned_parameters, tuned_rule
+from ...baselines.network.tuning import (
+    FAMILIES,
+    plain_family,
+    tuned_parameters,
+    tuned_rule,
+    untuned_rule,
+)
 from ...baselines.policy import Policy
 from ...baselines.trials import race, trial
 from ...envs.interfaces import Model
@@ -21,15 +27,34 @@ from ...support.errors import InputError
 from ..interfaces import Form, Tensors, require_like, subset
 from ..pathwise.learner import PathwiseLearner, PathwiseSettings
 from ..settings import Settings
-from .basis import MAX_POSITIONS, few_positions
+from .basis import few_positions, has_basis
 from .queues.jumps import is_queueing
 from .queues.learner import QueueLearner
 from .value import BasisLearner
+
+
+class _RuleAlone(Form):
+    """For a network that no method can learn. The run ends as the tuned rule, and says so."""
+
+    def train_round(self, index: int) -> None:
+        pass
+
+    def weights(self) -> Tensors:
+        return {}
+
+    def load_state(self, state: Tensors) -> None:
+        pass
+
+    @classmethod
+    def restore(cls, model: NetworkModel, settings: Settings, weights: Tensors) -> Policy:
+        return untuned_rule(model)
+
 
 _METHODS: dict[str, type[Form]] = {
     "basis": BasisLearner,
     "pathwise": PathwiseLearner,
     "queues": QueueLearner,
+    "rule": _RuleAlone,
 }
 _RULE = "rule"  # the prefix of its parameters among the weights
 _FEW_CLASSES = 3
@@ -40,10 +65,10 @@ _MARGIN = 0.001  # of the cost, by which the rule must win beyond one standard e
 
 def _suits_gradients(model: NetworkModel) -> bool:
     """Gradients treat work as divisible, which misleads where single units compete."""
+    if not has_basis(model):
+        return model.convex
     if not model.convex or few_positions(model):
         return False
-    if model.n_items > MAX_POSITIONS:  # too many for the basis
-        return True
     plain = model.largest_move.max() <= 1 and not model.draws.unsure.any()
     competing = echelons(model).flow[model.needs.sum(axis=0) > 0]
     return plain and (not len(competing) or bool(np.median(competing) >= _BUSY))
@@ -54,6 +79,7 @@ def network_cases(model: NetworkModel) -> dict[str, bool]:
     return {
         "resources": model.n_machines > 0,
         "flows": _suits_gradients(model),
+        "unlearnable": not (model.convex or has_basis(model)),
         "queues": model.n_stocks > _FEW_CLASSES and is_queueing(model),
     }
 
@@ -64,12 +90,13 @@ def _settings_of(settings: Settings) -> Settings | PathwiseSettings:
     return settings
 
 
-def _cheaper_rule(model: NetworkModel, agent: Policy, seed: int) -> Tensors:
-    """Return the parameters of the tuned rule under its name, unless the agent is as good."""
-    names = [name for name in baseline_names(model) if name in FAMILIES]
-    if not names:
-        return {}
-    name, rule = race({name: partial(tuned_rule, model, name) for name in names})
+def _best_rule(model: NetworkModel) -> tuple[str, Policy]:
+    names = [name for name in baseline_names(model) if name in FAMILIES] or [plain_family(model)]
+    return race({name: partial(tuned_rule, model, name) for name in names})
+
+
+def _is_cheaper(rule: Policy, agent: Policy, seed: int) -> bool:
+    model = rule.model
     settling = int(min(settling_time(model), _LONGEST))
     episodes = int(np.clip(_COLUMNS // (model.n_items + model.n_work), 32, 512))
     (own, runs_away), (other, other_runs_away) = (
@@ -78,9 +105,7 @@ def _cheaper_rule(model: NetworkModel, agent: Policy, seed: int) -> Tensors:
     )
     excess = own - other
     beaten = excess.mean() - excess.std() / episodes**0.5 > _MARGIN * abs(other.mean())
-    if beaten if runs_away == other_runs_away else runs_away:
-        return {f"{_RULE}.{name}": torch.tensor(tuned_parameters(model, name), dtype=torch.float64)}
-    return {}
+    return bool(beaten if runs_away == other_runs_away else runs_away)
 
 
 class NetworkLearner(Form):
@@ -98,7 +123,10 @@ class NetworkLearner(Form):
         self.steps = self._learner.steps
         if index == self.settings.rounds - 1:
             agent = self.restore(self.model, self.settings, self._learner.weights())
-            self._rule = _cheaper_rule(self.model, agent, self.seed)
+            name, rule = _best_rule(self.model)
+            if self.settings.method == "rule" or _is_cheaper(rule, agent, self.seed):
+                parameters = torch.tensor(tuned_parameters(self.model, name), dtype=torch.float64)
+                self._rule = {f"{_RULE}.{name}": parameters}
 
     def weights(self) -> Tensors:
         return self._learner.weights() | self._rule

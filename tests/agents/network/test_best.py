@@ -9,6 +9,7 @@ from turnpike_gym.agents.network.queues.jumps import Jumps, is_queueing, play
 from turnpike_gym.agents.network.queues.learner import QueueLearner
 from turnpike_gym.agents.recipes import recipe
 from turnpike_gym.agents.settings import Settings
+from turnpike_gym.envs.loading import dump_instance
 
 PUBLISHED = tg.load_suite("published").tests
 
@@ -39,6 +40,15 @@ def test_an_agent_that_the_tuned_rule_beats_gives_way_to_it(tmp_path, short_scor
     assert run.result["fell_back_to"] in ("base-stock", "capped-base-stock")
     assert "fell back to" in run.comparison.rows[0].policy
     assert tg.evaluate(tmp_path).average_cost == pytest.approx(14.887742, rel=0.01)
+
+
+def test_a_network_that_no_method_can_learn_gets_the_tuned_rule(tmp_path):
+    slow = dump_instance(tg.load_instance("fixed-cost"))
+    slow["activities"][0]["delay"] = 401
+    assert recipe("best", tg.load_model(slow)).method == "rule"
+    asked = {"settings": {"method": "rule"}, "report": False, "proof": False}
+    assert tg.train("fixed-cost", "best", out=tmp_path, **asked).result["fell_back_to"] == "s-S"
+    assert tg.evaluate(tmp_path).average_cost == pytest.approx(35.021555, rel=0.002)
 
 
 def test_the_jumps_of_a_queue_have_its_stationary_distribution():
