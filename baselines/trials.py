@@ -21,6 +21,7 @@ from .policy import Policy
 _SEED = 2**31 - 1  # of a race
 _PERIODS = 100_000  # of a close race, for up to 48 items
 _FEW, _CLEAR = 8, 2.4  # the episodes of a first look, and the standard errors that settle it
+_BEFORE = 0, 0.01, 0.017, 0.04, 0.07, 0.11, 0.19, 0.3  # uneven, so as to miss no phase of a batch
 
 
 def play_out(decide: Decide, simulator: Simulator, periods: int) -> tuple[np.ndarray, int]:
@@ -44,15 +45,18 @@ def trial(
     model, periods = policy.model, warm_up + length
     simulator = Simulator(model, stream_seeds("training", seed, episodes), threads=1)
     decide, costs, done = policy.start_episodes(simulator, periods), np.zeros(episodes), 0
-    # Halfway and at the end, between which a steady drift doubles a position.
-    marked, marks = (periods - periods // (2 * model.cycle) * model.cycle, periods), []
-    for stop in sorted({warm_up, *marked}):
+    # Halfway and at the end, between which a steady drift doubles a position. Episodes start alike,
+    # so batches keep them in step: only the high before the one and the low before the other count.
+    middle, marks = periods - periods // (2 * model.cycle) * model.cycle, {}
+    back = np.array([int(share * middle) // model.cycle * model.cycle for share in _BEFORE])
+    early, late = (middle - back).tolist(), (periods - back).tolist()
+    for stop in sorted({warm_up, *early, *late}):
         costs += play_out(decide, simulator, stop - done)[0] * (done >= warm_up)
-        marks += [np.abs(simulator.states[:, model.position])] * (stop in marked)
-        done = stop
-    rise = marks[-1] - marks[0]
-    steady = rise.mean(axis=0) > np.maximum(2 * rise.std(axis=0), 0.5 * marks[0].mean(axis=0))
-    return costs / length, bool((steady & (rise.mean(axis=0) > 0.01 * periods)).any())
+        marks[done := stop] = np.abs(simulator.states[:, model.position])
+    high = np.max([marks[stop] for stop in early], axis=0)
+    rise = np.min([marks[stop] for stop in late], axis=0) - high
+    steady = rise.mean(axis=0) > np.maximum(2 * rise.std(axis=0), 0.35 * high.mean(axis=0))
+    return costs / length, bool((steady & (rise.mean(axis=0) > 0.007 * periods)).any())
 
 
 def _beats(
