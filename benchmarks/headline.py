@@ -1,98 +1,44 @@
-"""The README's table: learned and analytic policies on a shop and on a published problem.
+"""The README's table: proven gaps on a shop that is solved, and on a case that is too large.
 
-    python benchmarks/headline.py [FOLDER]
-
-Agents are kept in FOLDER, and those that are there already are not trained again. PPO as it comes
-has Stable-Baselines3's default settings, and the CPU time that our recipe took with the same seed.
+python benchmarks/headline.py
 """
 
-import argparse
-import json
-import sys
-import time
-from pathlib import Path
+import timing  # noqa: F401  # isort: skip
 
+from network_results import learned
 from printing import marked, print_grid
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
 
 import turnpike_gym as tg
-from turnpike_gym.agents.isolation import isolated
 from turnpike_gym.analysis.reports.wording import gap_text
-from turnpike_gym.baselines.models import baselines_of
-from turnpike_gym.baselines.network.tuning import FAMILIES
-from turnpike_gym.baselines.shop.rules import RULES
-from turnpike_gym.cli.shared.common import working
-from turnpike_gym.support.files import write_atomic
+from turnpike_gym.support.rounding import UP, percent
 
-PRESETS = {
-    "crew": "`crew`, a shop with a shared operator",
-    "criss-cross": "`criss-cross`, Harrison and Wein's queues",
-}
-SEEDS = 0, 1, 2
-ENVS = 8  # that Stable-Baselines3's PPO steps at a time
+SUITE, CASE, PERIODS = tg.load_suite("published"), "poisson-9-10", 2**23
 
 
-def our_agent(preset: str, algo: str, seed: int, folder: Path) -> Path:
-    run = folder / f"{preset}-{algo}-{seed}"
-    if not (run / "result.json").exists():
-        tg.train(preset, algo, seed=seed, out=run, resume=run.exists(), report=False)
-    return run
-
-
-def plain_ppo(preset: str, seed: int, folder: Path) -> tuple[PPO, VecNormalize]:
-    """Return the last agent of PPO as it comes, and the scaling that it was trained under."""
-    run, batch = folder / f"{preset}-plain-ppo-{seed}", tg.TurnpikeVecEnv(preset, ENVS)
-    if not (run / "result.json").exists():
-        recipe = our_agent(preset, "ppo", seed, folder) / "result.json"
-        seconds, env = json.loads(recipe.read_text())["cpu_seconds"], VecNormalize(batch)
-        with isolated():  # one thread, as our learners have
-            agent, started = PPO("MlpPolicy", env, seed=seed, device="cpu"), time.process_time()
-            while (spent := time.process_time() - started) < seconds:
-                agent.learn(agent.n_steps * ENVS, reset_num_timesteps=False)
-        run.mkdir(exist_ok=True)
-        agent.save(run / "agent.zip")
-        env.save(str(run / "scaling.pkl"))
-        facts = {"steps": agent.num_timesteps, "cpu_seconds": spent}
-        write_atomic(run / "result.json", json.dumps(facts))
-    return PPO.load(run / "agent.zip"), VecNormalize.load(str(run / "scaling.pkl"), batch)
-
-
-def cell(preset: str, policies: list[object]) -> str:
-    rows = tg.compare(preset, {str(k): policy for k, policy in enumerate(policies)}).rows
-    gaps = (gap_text(row.evaluation) if row.evaluation.stable else "unstable" for row in rows)
-    return ", ".join(marked(gap, row.facet.converged) for gap, row in zip(gaps, rows, strict=True))
-
-
-def column(preset: str, folder: Path) -> dict[str, str]:
-    names = sorted({*RULES, *FAMILIES} & set(baselines_of(tg.load_model(preset)).names()))
-    plain = (plain_ppo(preset, seed, folder) for seed in SEEDS)
-    rows: dict[str, list[object]] = {
-        "`match-up`, on the exact solver": ["match-up"],
-        "our learner, `best`": [our_agent(preset, "best", seed, folder) for seed in SEEDS],
-        "our PPO recipe, `ppo`": [our_agent(preset, "ppo", seed, folder) for seed in SEEDS],
-        "Stable-Baselines3's PPO as it comes": [
-            tg.load_policy(agent, preset, normalize=scaling) for agent, scaling in plain
-        ],
-        "the best dispatching rule": [
-            min(names, key=lambda n: tg.evaluate(n, preset).average_cost)
-        ],
+def policies(instance: object, rule: str) -> dict[str, list[object]]:
+    agents: list[object] = [learned(tg.load_model(instance), seed)[0] for seed in range(3)]
+    return {
+        "our learner, with seeds 0, 1 and 2": agents,
+        "the paper's turnpike policy": ["turnpike"],
+        "the usual rule": [rule],
     }
-    return {name: cell(preset, policies) for name, policies in rows.items()}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("runs", "headline"))
-    folder = parser.parse_args().folder
-    with working():
-        columns = {title: column(preset, folder) for preset, title in PRESETS.items()}
-    print_grid("", columns)
-    for path in sorted(folder.glob("*/result.json")):
-        run = json.loads(path.read_text())
-        effort = f"{run['steps']:,} steps in {run['cpu_seconds']:.0f} CPU seconds"
-        print(f"{path.parent.name}: {effort}", file=sys.stderr)
+def exact(policy: object) -> str:
+    (row,) = tg.compare("crew", [policy]).rows
+    return marked(gap_text(row.evaluation), row.facet.converged)
+
+
+def proven(policy: object) -> str:
+    result = tg.evaluate(policy, SUITE.tests[CASE], periods=PERIODS)
+    return "≤ " + percent(result.gap_ci95[1], places=1, way=UP)
 
 
 if __name__ == "__main__":
-    main()
+    shop = {name: ", ".join(map(exact, x)) for name, x in policies("crew", "atc").items()}
+    rows = policies(SUITE.tests[CASE], "capped-base-stock")
+    large = {name: ", ".join(map(proven, each)) for name, each in rows.items()}
+    cited = min(x.cost for x in SUITE.published[CASE]) / tg.lower_bound(SUITE.tests[CASE]).value
+    large["the best published agent, by its cited cost"] = "≤ " + percent(cited - 1, None, 1, UP)
+    titles = "the paper's shop, `crew`", "lost sales with a lead time of 10"
+    print_grid("gap above the optimum", dict(zip(titles, (shop, large), strict=True)))
