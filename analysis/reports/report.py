@@ -127,7 +127,7 @@ def comparison_report(model: Model, rows: Sequence[Row], name: str, note: str, b
     sections = [Section("Results", note, wording.comparison_table(rows))]
     if all(row.evaluation.reference_kind for row in rows):
         facts = {str(result.reference_kind): wording.reference_text(result), **facts}
-        ranged = "The true gap lies on its line, and a bar ends at the most that it can be."
+        ranged = "A line is the range of the true gap. A bar is the estimated cost above the bound."
         lines = ranged if result.reference_kind == "lower bound" else "Lines are 95% intervals."
         sections += [Section("Gaps", lines, image=bars), *_way_back(rows)]
         sections += report_of(model).recovery()

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import turnpike_gym as tg
+from turnpike_gym.analysis.facet.incumbent import best_known
 from turnpike_gym.analysis.running import costs
 from turnpike_gym.analysis.scoring import interim
 from turnpike_gym.solvers.bound import sddp_bound
@@ -161,3 +162,7 @@ def test_a_pipe_gets_the_cost_and_the_proofs_name_and_keeps_the_cost_after_a_rea
             process.kill()
     assert process.returncode == 130 and kept["gap"] is None
     assert float(cost.split()[3]) == pytest.approx(kept["average_cost"], abs=0.01)
+
+
+def test_no_agent_is_loaded_where_a_rule_is_proven():
+    assert best_known(tg.load_model("warehouse"), agents=pytest.fail)[0] == "clark-scarf"

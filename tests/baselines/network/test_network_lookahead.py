@@ -6,6 +6,7 @@ from networks import case, grid, newsvendor, newsvendor_costs, varied
 
 import turnpike_gym as tg
 from turnpike_gym.baselines.network.lookahead import FractionalLookahead, NetworkLookahead
+from turnpike_gym.baselines.trials import trial
 
 
 def test_cuts_order_up_to_the_newsvendors_level():
@@ -33,3 +34,12 @@ def test_fractions_of_a_batch_bring_the_stock_up_to_its_level():
     stock = np.array([[-2.0], [0], [0.5], [2], [4]])
     work = FractionalLookahead(tg.load_model(case("batch-of-five"))).work(stock)
     assert work == pytest.approx((2 - stock).clip(0) / 5, abs=1e-3)
+
+
+def test_plans_are_finished_on_a_long_route():
+    """Clark and Scarf's recursion gives the optimum. Unfinished plans cost several times that."""
+    own, best = (
+        trial(tg.load_policy(name, "serial"), 0, 4, 40, 60)[0].mean()
+        for name in ("lookahead", "optimal")
+    )
+    assert own < 1.3 * best
