@@ -4,7 +4,7 @@ import numpy as np
 
 from ...envs.shop.model import ShopModel
 from ...solvers.bound import check_request
-from ...solvers.items.bounds.dispatcher import Dispatcher
+from ...solvers.items.bounds.reference.dispatcher import Dispatcher
 from ...solvers.items.bounds.sampling import trained_penalty
 from ..policy import Policy
 

@@ -13,10 +13,10 @@ import numpy as np
 from ....envs.shop.model import ShopModel
 from ....support.threads import side_by_side
 from .assignment import Units, list_units, plan_machine, price_machine
-from .dispatcher import Dispatcher, Layers, Layout, most_ahead
 from .multipliers import MultiplierSearch
 from .paths import Events, PerfectInformation, Relaxed, heaviest_first, item_multipliers
-from .rollouts import PolicyIteration
+from .reference.dispatcher import Dispatcher, Layers, Layout, most_ahead
+from .reference.rollouts import PolicyIteration
 
 Array = np.ndarray
 

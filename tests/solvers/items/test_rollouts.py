@@ -7,9 +7,9 @@ from planning_shops import draw_shop
 import turnpike_gym as tg
 from turnpike_gym.baselines.shop import neural_atc
 from turnpike_gym.envs.simulator import Simulator
-from turnpike_gym.solvers.items.bounds.dispatcher import Dispatcher, Layers, play
 from turnpike_gym.solvers.items.bounds.duality import sample_paths
-from turnpike_gym.solvers.items.bounds.rollouts import PolicyIteration, roll_out
+from turnpike_gym.solvers.items.bounds.reference.dispatcher import Dispatcher, Layers, play
+from turnpike_gym.solvers.items.bounds.reference.rollouts import PolicyIteration, roll_out
 from turnpike_gym.solvers.items.bounds.sampling import trained_penalty
 
 shops = st.integers(0, 10**6).map(lambda seed: draw_shop(seed, 6))

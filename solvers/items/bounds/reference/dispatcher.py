@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....envs.shop.model import ShopModel
-from ....support.jit import compiled, fast, scanning_stage
-from .paths import Path, heaviest_first
+from .....envs.shop.model import ShopModel
+from .....support.jit import compiled, fast, scanning_stage
+from ..paths import Path, heaviest_first
 
 Array = np.ndarray
 FEATURES = 6  # of an item

@@ -16,10 +16,13 @@ from functools import partial
 
 import numpy as np
 
-from ....envs.shop.model import ShopModel
-from ....support.jit import fast
-from ....support.threads import side_by_side
-from ...relaxation.optimizer import Soap
+from .....envs.shop.model import ShopModel
+from .....support.jit import fast
+from .....support.threads import side_by_side
+from ....relaxation.optimizer import Soap
+from ..inputs import calendar
+from ..paths import Learn, Path
+from ..perceptron import forward, new_weights
 from .dispatcher import (
     BARRED,
     FEATURES,
@@ -32,9 +35,6 @@ from .dispatcher import (
     score_machine,
     work_period,
 )
-from .inputs import calendar
-from .paths import Learn, Path
-from .perceptron import forward, new_weights
 
 Array = np.ndarray
 _WIDTH, _RATE = 32, 0.02
