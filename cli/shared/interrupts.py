@@ -24,15 +24,24 @@ def _speak() -> None:
             _unsaid.pop()()
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Numba wraps a Ctrl-C that comes as compiled code returns in one `SystemError` or more."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 @contextmanager
 def last_words(say: Callable[[], None]) -> Iterator[None]:
     """Call `say` once if Ctrl-C ends the block, even from another thread."""
     _unsaid.append(say)
     try:
         yield
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_interrupt(error):
+            raise
         _speak()
-        raise
+        raise KeyboardInterrupt from None
     finally:
         with _speaking:
             if say in _unsaid:

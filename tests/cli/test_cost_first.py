@@ -166,3 +166,32 @@ def test_a_pipe_gets_the_cost_and_the_proofs_name_and_keeps_the_cost_after_a_rea
 
 def test_no_agent_is_loaded_where_a_rule_is_proven():
     assert best_known(tg.load_model("warehouse"), agents=pytest.fail)[0] == "clark-scarf"
+
+
+INSIDE_NUMBA = """
+import numba, numpy as np, signal
+from turnpike_gym.cli.shared.interrupts import last_words
+
+@numba.njit
+def spin(rounds):
+    total = np.zeros(1)
+    for k in range(rounds):
+        total[0] += np.sin(k)
+    return total, total
+
+spin(1)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+try:
+    with last_words(lambda: print("kept")):
+        signal.setitimer(signal.ITIMER_REAL, 0.05)
+        while True:
+            spin(10_000_000)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a timer's signal")
+def test_ctrl_c_as_compiled_code_returns_is_still_ctrl_c():
+    output = subprocess.check_output([sys.executable, "-c", INSIDE_NUMBA], text=True, timeout=120)
+    assert output.split() == ["kept", "stopped"]
