@@ -11,7 +11,6 @@ Henderson and Glynn (2002).
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
 from .jumps import Jumps
 
@@ -20,6 +19,8 @@ BLOCK = 128  # jumps that are summed before the fit
 
 def ahead(values: np.ndarray, keep: float) -> np.ndarray:
     """Sum the values from each row on, with weights that fade by `keep` a row."""
+    from scipy.signal import lfilter  # which takes a third of a second to import
+
     return np.asarray(lfilter([1], [1, -keep], values[::-1], axis=0))[::-1]
 
 

@@ -8,6 +8,8 @@ References
 Fisher (1981).
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ....envs.shop.model import ShopModel
@@ -19,6 +21,13 @@ from .reference.dispatcher import Dispatcher, Layers, Layout, most_ahead
 from .reference.rollouts import PolicyIteration
 
 Array = np.ndarray
+
+
+@lru_cache(maxsize=4)
+def _without_resources(model: ShopModel) -> ShopModel:
+    shop = model.instance
+    items = tuple(item.model_copy(update={"needs": ()}) for item in shop.items)
+    return ShopModel(shop.model_copy(update={"resources": (), "items": items}))
 
 
 class ShopPerfectInformation(PerfectInformation):
@@ -85,6 +94,4 @@ class ShopPerfectInformation(PerfectInformation):
         return self.model.cycle * self.model.n_items
 
     def unshared(self) -> ShopModel:
-        shop = self.model.instance
-        items = tuple(item.model_copy(update={"needs": ()}) for item in shop.items)
-        return ShopModel(shop.model_copy(update={"resources": (), "items": items}))
+        return _without_resources(self.model)
