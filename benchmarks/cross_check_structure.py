@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from cross_check_dynamics import dynamics_of
-from cross_check_solver import TooLarge, solve
+from cross_check_solver import Cost, TooLarge, solve
 from joblib import Parallel, delayed
 from printing import print_table
 
@@ -26,6 +26,7 @@ from turnpike_gym.solvers.network.structure.echelons import solve_echelons
 from turnpike_gym.solvers.network.structure.moments import moment_bound
 from turnpike_gym.solvers.network.structure.position import Position
 from turnpike_gym.solvers.network.structure.series import solve_series
+from turnpike_gym.solvers.optimum import solve_optimum
 from turnpike_gym.solvers.relaxation.bound import combine
 from turnpike_gym.support.errors import InputError
 
@@ -113,6 +114,22 @@ def _queues(rng: Rng) -> Fields:
     return network.model_dump(mode="json", exclude_none=True)
 
 
+def _shop(rng: Rng) -> Fields:
+    """Two items that may be built ahead, on one machine or on two that share a crew."""
+    cycle, machines, items = int(rng.integers(4, 7)), int(rng.integers(1, 3)), []
+    for k in range(2):
+        release, weight = int(rng.integers(cycle - 1)), float(rng.choice([0.5, 3, 40]))
+        due = {int(x): 0.5 for x in rng.choice(range(release, cycle), 2, replace=False)}
+        item = {"name": f"i{k}", "machine": f"m{k % machines}", "weight": weight, "due": due}
+        item |= {"release": release, "work": {0: 0.3, 1: 0.45, 2: 0.25}, "needs": ["crew"]}
+        item |= {"build_ahead": int(rng.integers(3)), "strict_release": bool(rng.random() < 0.2)}
+        items.append(item | {"holding_cost": float(rng.choice([0, 0.1, 1]))})
+    spells = {"mean_up": float(rng.uniform(6, 30)), "mean_down": float(rng.uniform(1, 2))}
+    fields = {"model": "tardiness", "cycle": cycle, "items": items}
+    fields["resources"] = [{"name": "crew", "capacity": 1}]
+    return fields | {"machines": [{"name": f"m{j}", **spells} for j in range(machines)]}
+
+
 def _by_echelons(model: Any) -> Claim | None:
     if series := solve_series(model):
         return Claim(series.low, series.high)
@@ -141,7 +158,7 @@ def _by_prices(model: Any) -> Claim:
 
 
 def _any_shape(rng: Rng) -> Fields:
-    return list(METHODS.values())[rng.integers(len(METHODS) - 1)][0](rng)
+    return list(METHODS.values())[rng.integers(len(METHODS) - 2)][0](rng)
 
 
 def _depot(fate: str) -> Callable[[Rng], Fields]:
@@ -157,6 +174,7 @@ METHODS: dict[str, tuple[Callable[[Rng], Fields], Callable[[Any], Claim | None]]
     "stores apart": (_depot("lost_cost"), _by_stores),
     "moments of queues": (_queues, lambda model: (x := moment_bound(model, 0.01)) and Claim(x)),
     "price process": (_any_shape, _by_prices),
+    "a shop's penalty": (_shop, _by_prices),
 }
 
 
@@ -172,11 +190,14 @@ def examine(method: str, seed: int) -> Finding:
     (draw, claim_of), rng = METHODS[method], np.random.default_rng([seed, len(method)])
     while True:
         fields = draw(rng)
-        if near_miss := seed % 3 == 2 and "events" not in fields:
+        if near_miss := seed % 3 == 2 and "stocks" in fields and "events" not in fields:
             _spoil(rng, fields)
         try:
             check_load(model := tg.load_model(fields))
-            optimum = solve(dynamics_of(fields), _MOST_STATES).cost
+            if "items" in fields:  # past the independent solver, so our value iteration serves
+                optimum = Cost(solve_optimum(model).cost, solve_optimum(model).error)
+            else:
+                optimum = solve(dynamics_of(fields), _MOST_STATES).cost
         except (InputError, TooLarge):
             continue
         if optimum.accuracy < 1e-4 * optimum.mean:
