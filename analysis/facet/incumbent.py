@@ -6,30 +6,41 @@ that are reported afterwards.
 
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from ...baselines.models import baselines_of, make_baseline
 from ...baselines.policy import Policy
-from ...baselines.trials import race
+from ...baselines.trials import race, trial
 from ...baselines.turnpike import best_untrained
 from ...envs.interfaces import Model
 from ...envs.loading import preset_of
 from ...solvers.cache import CacheEntry, source_digest
 from ...solvers.models import stages_of
+from ..running.budget import plan_budget
 from ..running.stability import fails_to_recover
+from .bound import lower_bound
 
 # Gives the trained agents that can act on a model, by name. They live in a layer above this one.
 Agents = Callable[[Model], Mapping[str, Policy]]
 SOURCE = source_digest(Path(__file__).parents[1])  # results depend on this layer's code too
 _SEED = 2**31 - 1
+_NEAR, _TRIAL_SHARE = 0.06, 0.3  # of the bound; of the periods of an evaluation
 _SECONDS_TO_LOAD = 2  # an agent, and torch with it
 
 
 def no_agents(model: Model) -> Mapping[str, Policy]:
     return {}
+
+
+@lru_cache(maxsize=16)
+def _is_near_the_bound(model: Model, name: str) -> bool:
+    """Tell whether a quick baseline leaves too little to gain for slow candidates to be tried."""
+    budget, bound = plan_budget(model, None, _TRIAL_SHARE), lower_bound(model).value
+    costs, runs_away = trial(make_baseline(name, model), _SEED, *budget)
+    return not runs_away and costs.mean() <= (1 + _NEAR) * bound
 
 
 def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tuple[str, Policy]:
@@ -40,7 +51,8 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
     began, own = time.monotonic(), baselines_of(model)
     hurried = seconds is not None and seconds <= _SECONDS_TO_LOAD
     fitted = own.fitted_rule() if seconds is None else None
-    trained = {} if hurried or fitted or own.has_proven_rule() else agents(model)
+    suffices = bool(fitted and _is_near_the_bound(model, fitted))
+    trained = {} if hurried or suffices or own.has_proven_rule() else agents(model)
     entry = CacheEntry(model, "incumbent", SOURCE, list(trained))
     if seconds is None and (kept := entry.read()):
         name = str(kept["name"])
@@ -57,12 +69,14 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         first, *others = own.candidates(seconds)
         entrants = {name: partial(make, name) for name in (first, *trained, *others)}
         return race(entrants, seconds - (time.monotonic() - began))
-    if fitted:  # `lookahead` is slow to try, unless it has the cuts that the bound needs anyway
+    if (
+        fitted and suffices
+    ):  # `lookahead` is slow to try, unless it has the cuts that the bound needs anyway
         cuts = all(stages_of(part.model).fits() for part in model.parts)
         names = own.candidates()[0], fitted, *["lookahead"] * cuts
     else:
         others = [name for name in own.candidates() if name.partition(":")[0] not in own.standard]
-        names = best_untrained(own), *trained, *others
+        names = best_untrained(own), *trained, *others, *filter(None, [fitted])
     name, policy = race({name: partial(make, name) for name in names}, measured=True)
     entry.write({"name": np.array(name)})
     return name, policy
