@@ -69,9 +69,7 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
         first, *others = own.candidates(seconds)
         entrants = {name: partial(make, name) for name in (first, *trained, *others)}
         return race(entrants, seconds - (time.monotonic() - began))
-    if (
-        fitted and suffices
-    ):  # `lookahead` is slow to try, unless it has the cuts that the bound needs anyway
+    if fitted and suffices:  # `lookahead` is quick only with the cuts that the bound makes
         cuts = all(stages_of(part.model).fits() for part in model.parts)
         names = own.candidates()[0], fitted, *["lookahead"] * cuts
     else:

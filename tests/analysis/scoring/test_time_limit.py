@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -95,3 +96,12 @@ def test_only_an_agent_that_is_new_to_an_instance_is_probed(monkeypatch):
 @pytest.mark.parametrize("preset", preset_names())
 def test_a_presets_own_agent_recovers_from_far_starts(preset):
     assert fails_to_recover(tg.load_policy("pretrained", preset), seed=0) is None
+
+
+@pytest.mark.parametrize(("bound", "asked"), [(100.0, False), (0.01, True)])
+def test_agents_are_tried_only_if_the_fitted_rule_is_far_from_the_bound(bound, asked, monkeypatch):
+    model, calls = tg.load_model(tg.generate_shop(int(asked), items=2)), []
+    monkeypatch.setattr(type(incumbent.baselines_of(model)), "fitted_rule", lambda _: "edd")
+    monkeypatch.setattr(incumbent, "lower_bound", lambda _: SimpleNamespace(value=bound))
+    incumbent.best_known(model, lambda model: calls.append(model) or {})
+    assert bool(calls) == asked
