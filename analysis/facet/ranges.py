@@ -48,7 +48,9 @@ def cost_budget(asked: Request, runs: int = 1) -> Budget:
 
 def at_most(share: float | None, amount: float) -> str:
     """Word what is proven of a gap: as a share if there is one, and else as a cost."""
-    return f"{plain(amount, 4, UP)} a period" if share is None else percent(share, way=UP)
+    if share is None:
+        return f"{plain(amount, 4, UP)} a period"
+    return percent(share, way=UP).removeprefix("< ")
 
 
 class RangeReference(Reference):

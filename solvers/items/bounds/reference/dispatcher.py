@@ -112,7 +112,7 @@ def _describe(shop: Layout, j: int, state: Array, now: Array, seen: Array, score
         urgency = weight - min(slack / typical, 12) + max(-x / unit - _DEEP, 0)
         score[k] = BARRED if not can else 4 + urgency if left > 0 else -2
         able |= can
-    return able
+    return bool(able)
 
 
 @scanning_stage
@@ -150,7 +150,7 @@ def _fits(shop: Layout, k: int, free: Array) -> bool:
     fits = True
     for n in range(shop.first_need[k], shop.first_need[k + 1]):
         fits &= free[shop.need[n]] >= 1
-    return fits
+    return bool(fits)
 
 
 @scanning_stage
