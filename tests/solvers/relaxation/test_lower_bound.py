@@ -193,7 +193,7 @@ def test_what_the_best_policy_known_beats_has_not_converged_however_loose_the_bo
     loose = replace(bound, penalty=blind, sampled=0.164, estimate=0.164, value=0.16, proven=0)
     reference = BoundReference(model, loose)
     asked = [
-        Request(policy, 0, 30_000, Thresholds())
+        Request(policy, 1, 30_000, Thresholds())
         for policy in (DispatchingRule(model, "atc"), OptimalPolicy(model))
     ]
     (result, tallies), good = reference.estimate(asked[0], ""), reference.check(asked[1], [])
@@ -214,7 +214,7 @@ def test_a_comparison_holds_each_policy_against_the_cheapest(monkeypatch):
     monkeypatch.setattr(Scorer, "reference", reference)
     monkeypatch.setattr(Scorer, "_chains", lambda self: [])
     (alone,), (beside, best) = (
-        compare(model, names, periods=20_000).rows for names in (["atc"], ["atc", "optimal"])
+        compare(model, names, periods=100_000).rows for names in (["atc"], ["atc", "optimal"])
     )
     assert (alone.facet.converged, alone.evaluation.gap_ci95[0]) == (None, 0)
     assert beside.facet.converged is False and "more than optimal" in beside.facet.note
