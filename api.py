@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .agents.shipped import shipped_folder
+from .agents.shipped import shipped_agents, shipped_folder
 from .analysis.adapting.external import adapt
 from .analysis.environments.opening import import_object, model_of, open_instance
 from .analysis.environments.stack import Stack
@@ -66,10 +66,6 @@ def _from_text(text: str, model: Model) -> Any:
         )
     hint = suggest(text, [*baseline_names(model), "pretrained"])
     raise InputError(f"policy {text!r} is no baseline, run folder or module:callable; {hint}")
-
-
-def _shipped(model: Model) -> Mapping[str, Policy]:
-    return {"pretrained": load_policy("pretrained", model)} if shipped_folder(model) else {}
 
 
 def instance_name(instance: Any) -> str:
@@ -191,7 +187,7 @@ def solve(instance: Any, *, time_limit: float | None = None) -> Solved:
     Past exact size, the result is the best known policy and a sampled bound, which
     `time_limit`, in seconds, cuts short.
     """
-    return solve_model(model_of(open_instance(instance)), _shipped, time_limit)
+    return solve_model(model_of(open_instance(instance)), shipped_agents, time_limit)
 
 
 @contextmanager
@@ -208,7 +204,9 @@ def scorer_for(
     if awaited and not is_quick(loaded.model):
         with scoring(loaded, stack, proof=False, **asked) as earlier:
             interim.offer(earlier.cost)
-    with scoring(loaded, stack, agents=_shipped, proof=proof, earlier=earlier, **asked) as scorer:
+    with scoring(
+        loaded, stack, agents=shipped_agents, proof=proof, earlier=earlier, **asked
+    ) as scorer:
         if awaited and not earlier:
             interim.offer(scorer.cost)
         yield scorer
@@ -305,7 +303,7 @@ def compare(
         return {label: loaded[label] for label in wanted}
 
     # Some baselines take as long to make as the proof does, so the others' costs come first.
-    contest = Contest(stack, proof=proof, seed=seed, periods=periods, agents=_shipped)
+    contest = Contest(stack, proof=proof, seed=seed, periods=periods, agents=shipped_agents)
     load({label: x for label, x in given.items() if not (isinstance(x, str) and is_baseline(x))})
     left_out = () if given else tuple(filter(own.applies, own.slow()))
     result = partial(Comparison, model, name=name or instance_name(instance), left_out=left_out)

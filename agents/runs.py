@@ -240,8 +240,3 @@ def pretrained_run(model: Model) -> Run:
         "pretrained agents exist for most presets and for cyclic shops, but not for this instance; "
         "use `turnpike train`"
     )
-
-
-def shipped_agents(model: Model) -> dict[str, Policy]:
-    """Return the candidates for the best policy known of a model that is too large to solve."""
-    return {"pretrained": pretrained_run(model).policy(model)} if shipped_folder(model) else {}

@@ -27,6 +27,7 @@ from .interfaces import Learner, Tensors, prefixed, require_like, subset
 from .isolation import isolated
 from .recipes import algorithm_name, learner_class, recipe, same_weights
 from .runs import Run, fingerprint, load_tensors, open_run, save_tensors
+from .shipped import shipped_agents
 
 _CURVE_ROUNDS = 12
 
@@ -274,9 +275,7 @@ def finish_run(
             history = learn(run)
         agent, rule = run.policy(), _stand_in(run)
         policies = {run.algorithm + f" (fell back to {rule})" * bool(rule): agent}
-        contest = Contest(
-            proof=proof, in_full=list(policies), timed=False, agents=runs.shipped_agents
-        )
+        contest = Contest(proof=proof, in_full=list(policies), timed=False, agents=shipped_agents)
         with interim.mapped(keep):
             contest.costs_first(policies)
             rows = contest.rows(

@@ -6,12 +6,12 @@ that are reported afterwards.
 
 import time
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...baselines.models import baselines_of, make_baseline
+from ...baselines.models import baselines_of, is_baseline, make_baseline
 from ...baselines.policy import Policy
 from ...baselines.trials import race, trial
 from ...baselines.turnpike import best_untrained
@@ -35,7 +35,6 @@ def no_agents(model: Model) -> Mapping[str, Policy]:
     return {}
 
 
-@lru_cache(maxsize=16)
 def _is_near_the_bound(model: Model, name: str) -> bool:
     """Tell whether a quick baseline leaves too little to gain for slow candidates to be tried."""
     budget, bound = plan_budget(model, None, _TRIAL_SHARE), lower_bound(model).value
@@ -49,14 +48,14 @@ def best_known(model: Model, agents: Agents, seconds: float | None = None) -> tu
     A candidate that cannot be tried within the `seconds` is passed over.
     """
     began, own = time.monotonic(), baselines_of(model)
+    entry = CacheEntry(model, "incumbent", SOURCE, agents.__module__, agents.__qualname__)
+    if seconds is None and (kept := entry.read()):
+        name = str(kept["name"])
+        return name, make_baseline(name, model) if is_baseline(name) else agents(model)[name]
     hurried = seconds is not None and seconds <= _SECONDS_TO_LOAD
     fitted = own.fitted_rule() if seconds is None else None
     suffices = bool(fitted and _is_near_the_bound(model, fitted))
     trained = {} if hurried or suffices or own.has_proven_rule() else agents(model)
-    entry = CacheEntry(model, "incumbent", SOURCE, list(trained))
-    if seconds is None and (kept := entry.read()):
-        name = str(kept["name"])
-        return name, trained.get(name) or make_baseline(name, model)
 
     def make(name: str) -> Policy | None:
         if name not in trained:

@@ -99,8 +99,8 @@ class ItemInputs(Inputs):
     def _queues(self, path: Path, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the reference's open work and late work once the period's work is done."""
 
-    def _more_features(self, path: Path, own: np.ndarray, stock: np.ndarray) -> list[np.ndarray]:
-        """Return the model's own features of one machine's items."""
+    def _more_features(self, path: Path, own: np.ndarray, ahead: np.ndarray) -> list[np.ndarray]:
+        """Return the model's own features of a machine's items; `ahead` is the reference's path."""
         return []
 
     def by_machine(self, path: Path, reference: np.ndarray) -> Iterator[GroupInputs]:
@@ -181,8 +181,8 @@ class ShopInputs(ItemInputs):
         ordered = path.states[self.model.order_work, :-1] - path.events.due
         return ordered - reference, np.maximum(-reference, 0)
 
-    def _more_features(self, path: Path, own: np.ndarray, stock: np.ndarray) -> list[np.ndarray]:
+    def _more_features(self, path: Path, own: np.ndarray, ahead: np.ndarray) -> list[np.ndarray]:
         early = own[(self.model.holding_cost[own] > 0) | (self.model.build_ahead[own] > 0)]
         dated = own[self._random["due"][own] | self._random["release"][own]]
         due_in = np.minimum(path.states[self.model.due_in, :-1][dated], 7) / 4
-        return [due_in, (stock[early] / self._unit[early]).clip(0, 1.5)]
+        return [due_in, (ahead[early] / self._unit[early]).clip(0, 1.5)]

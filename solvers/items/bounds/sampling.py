@@ -123,15 +123,22 @@ def _restore(model: ItemModel, arrays: list[np.ndarray]) -> ItemPenalty:
     return ItemPenalty(own, rule, networks[:half], networks[half:])
 
 
+def _entry(model: ItemModel, seed: int, effort: float) -> CacheEntry:
+    return CacheEntry(model, "bound", "penalty", int(seed), float(effort))
+
+
+def _keep(penalty: ItemPenalty, entry: CacheEntry) -> None:
+    entry.write({str(k): array for k, array in enumerate(penalty.arrays())})
+
+
 @lru_cache(maxsize=4)
 def trained_penalty(model: ItemModel, seed: int, effort: float) -> ItemPenalty:
     """Return a penalty with its rule. They are kept in the user's cache folder."""
-    entry = CacheEntry(model, "bound", "penalty", int(seed), float(effort))
-    if kept := entry.read():
+    if kept := (entry := _entry(model, seed, effort)).read():
         return _restore(model, [kept[str(k)] for k in range(len(kept))])
     plan = _plan(own := ItemWindows(model), effort)
     penalty, _ = _train(own, seed, _seeds(plan, seed)[0], plan.training_periods, math.inf)
-    entry.write({str(k): array for k, array in enumerate(penalty.arrays())})
+    _keep(penalty, entry)
     return penalty
 
 
@@ -147,6 +154,8 @@ def _sample(own: ItemWindows, seed: int, effort: float, deadline: float) -> Samp
         penalty, unhurried = trained_penalty(own.model, seed, effort), True
     else:
         penalty, unhurried = _train(own, seed, training, plan.training_periods, until(0.6))
+        if unhurried and afforded == effort:
+            _keep(penalty, _entry(own.model, seed, effort))
     samples = [_measure(penalty, coupled, plan.periods, until(0.5), True)] if len(coupled) else []
     samples.append(_measure(penalty, free, plan.periods, deadline, False))
     windows = sum(map(len, samples))

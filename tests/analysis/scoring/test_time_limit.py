@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import turnpike_gym as tg
-from turnpike_gym.agents.runs import shipped_agents
+from turnpike_gym.agents.shipped import shipped_agents
 from turnpike_gym.analysis.facet import incumbent
 from turnpike_gym.analysis.facet.reference import Request
 from turnpike_gym.analysis.facet.sampled_bound import BoundReference
@@ -105,3 +105,17 @@ def test_agents_are_tried_only_if_the_fitted_rule_is_far_from_the_bound(bound, a
     monkeypatch.setattr(incumbent, "lower_bound", lambda _: SimpleNamespace(value=bound))
     incumbent.best_known(model, lambda model: calls.append(model) or {})
     assert bool(calls) == asked
+
+
+def test_an_incumbent_that_was_found_before_needs_no_trial_and_no_agent(monkeypatch, tmp_path):
+    monkeypatch.setenv("TURNPIKE_CACHE", str(tmp_path))
+    model, calls = tg.load_model(tg.generate_shop(1, items=2)), []
+    monkeypatch.setattr(type(incumbent.baselines_of(model)), "fitted_rule", lambda _: "edd")
+    monkeypatch.setattr(incumbent, "lower_bound", lambda _: SimpleNamespace(value=0.01))
+
+    def agents(model):
+        return calls.append(model) or {}
+
+    name, _ = incumbent.best_known(model, agents)
+    monkeypatch.setattr(incumbent, "trial", pytest.fail)
+    assert incumbent.best_known(model, agents)[0] == name and len(calls) == 1
