@@ -1,5 +1,6 @@
 """Several policies side by side, on the same events (common random numbers)."""
 
+import itertools
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -107,12 +108,15 @@ def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:
     return replace(row, evaluation=result, facet=facet, versus=best.policy, difference=behind)
 
 
-def decision_time(scorer: Scorer) -> float | None:
-    """Return the mean seconds of one decision. A user's includes its step of the environment."""
+def decision_time(scorer: Scorer, place: int) -> float | None:
+    """Return the mean seconds of one decision. A user's includes its step of the environment.
+
+    Each `place` in a table has events of its own, as policies share the decisions of a planner.
+    """
     policy, subject = scorer.given, scorer.asked.policy
     if isinstance(subject, Examined) and isinstance(policy, ExternalPolicy):
         return subject.call_time or None
-    simulator, spent, count = begin(policy.model, scorer.asked.seed + 1, 1), 0.0, 0
+    simulator, spent, count = begin(policy.model, scorer.asked.seed + 1 + place, 1), 0.0, 0
     policy.reset()
     policy.predict(simulator.observe()[0])
     while count < 200 and spent < 1:
@@ -160,12 +164,12 @@ class Contest:
     ) -> None:
         self._stack, self._proof, self._timed, self._asked = stack, proof, timed, asked
         self._scored: dict[str, tuple[Row, str]] = {}
-        self._in_full = in_full
+        self._in_full, self._places = in_full, itertools.count()
         self._earlier: dict[str, Scorer] = {}
 
     def _note(self, name: str, scorer: Scorer, proven: bool, last: bool) -> None:
         result, facet = (scorer.evaluation, scorer.check) if proven else (scorer.cost, UNCHECKED)
-        spent = decision_time(scorer) if self._timed and last else None
+        spent = decision_time(scorer, next(self._places)) if self._timed and last else None
         row = Row(name, result, facet, versus=name, difference=None, decision_time=spent)
         self._scored[name] = row, scorer.culprit
         if interim.wanted():

@@ -51,7 +51,7 @@ def test_saving_replaces_a_file_only_by_force(result, tmp_path):
 
 
 def test_python_writes_what_the_commands_write(turnpike, monkeypatch):
-    monkeypatch.setattr("turnpike_gym.analysis.scoring.comparison.decision_time", lambda _: 1e-5)
+    monkeypatch.setattr("turnpike_gym.analysis.scoring.comparison.decision_time", lambda *_: 1e-5)
     Path("suite").mkdir()
     tg.save_instance(tg.load_instance("paper"), path := "suite/lathe.toml")
     compared, scored = tg.compare(path, ["e1:3"]), tg.benchmark({"lathe.toml": path}, ["e1:3"])

@@ -10,6 +10,7 @@ from turnpike_gym import InputError, check_facet, compare, evaluate, load_instan
 from turnpike_gym.analysis.adapting.examined import Examined
 from turnpike_gym.analysis.reports.aggregates import summarise
 from turnpike_gym.analysis.running import losses
+from turnpike_gym.analysis.scoring import comparison
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.support.text_table import Table, to_csv
 
@@ -147,6 +148,13 @@ def test_a_comparison_pairs_each_policy_with_the_cheapest():
     )
     assert 0 < rows["random"].difference.low < rows["random"].difference.high
     assert all(row.decision_time > 0 for row in rows.values())
+
+
+def test_a_decision_is_not_timed_on_states_that_a_shared_planner_has_seen(monkeypatch):
+    seeds, begin = [], comparison.begin
+    monkeypatch.setattr(comparison, "begin", lambda *x: seeds.append(x[1]) or begin(*x))
+    tg.compare("two-items", ["edd", "atc", "wspt"], proof=False)
+    assert len(seeds) == len(set(seeds)) == 3
 
 
 def test_users_text_stays_text_in_tables():
