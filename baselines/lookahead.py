@@ -67,11 +67,11 @@ class Lookahead(Policy, Generic[Own]):
             self.tabular, self.effort = False, 0.1
 
     def usual_futures(self) -> int:
-        """Where the lower bound may come from SDDP too, one search for cuts serves both."""
+        """Where prices or the lower bound may come from SDDP too, one search serves all."""
         parts = [part.model for part in self.model.parts]
         shared = len(parts) <= MOST_PARTS and all(map(self.has_cuts, parts))
-        shared = shared and any(stages_of(part).converges() for part in parts)
-        return PROVING_FUTURES if shared and not is_quick(self.model) else FUTURES
+        needed = is_quick(self.model) or any(stages_of(part).converges() for part in parts)
+        return PROVING_FUTURES if shared and needed else FUTURES
 
     @staticmethod
     def has_cuts(part: Own) -> bool:

@@ -53,6 +53,10 @@ class Examined(Policy):
     def is_markov(self) -> bool:
         return self._may_be_markov and not self.remembers
 
+    def take_over(self, earlier: "Examined") -> None:
+        """Grant what an earlier trial of the same policy granted."""
+        vars(self).update(vars(earlier) | {"play": self.play, "_fresh": self._fresh})
+
     def reset(self) -> None:
         """Give the policy and its wrappers the memory that they came with."""
         self._fresh.restore(generators=False)

@@ -10,6 +10,7 @@ from ...support import progress
 from ...support.errors import InputError
 from ...support.randomness import global_generators
 from ..adapting.environment import in_environment
+from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
 from ..adapting.subclass import is_ours
 from ..adapting.trial import borrowed, examine
@@ -46,7 +47,7 @@ def scoring(
     if periods is not None and periods < 1:
         raise InputError(f"periods must be positive, got {periods}")
     refuse_overload(model)
-    policy, remarks = in_environment(policy, stack)
+    policy, remarks = (earlier.given, earlier.remarks) if earlier else in_environment(policy, stack)
     asked = Request(policy=policy, seed=seed, periods=periods, limits=limits, brief=brief)
     scorer = scorer_of(asked, simulate)
     scorer.remarks, scorer.agents, scorer.proof = remarks, agents, proof
@@ -60,8 +61,13 @@ def scoring(
         exact = not simulate and scorer.may_be_exact()
         with borrowed(policy, seed) as subject:
             scorer.asked = replace(scorer.asked, policy=subject)
-            with scorer.watching():
-                examine(scorer.trial(policy, subject, seed), exact)
+            # Only an exact cost needs a longer trial than the one that served the cost alone.
+            if earlier and isinstance(tried := earlier.asked.policy, Examined) and not exact:
+                subject.take_over(tried)
+                scorer.change = earlier.change
+            else:
+                with scorer.watching():
+                    examine(scorer.trial(policy, subject, seed), exact)
             yield scorer
 
 

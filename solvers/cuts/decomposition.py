@@ -33,7 +33,7 @@ from .pool import Pool, new_pool, set_rate
 from .stages import Ring
 from .step import new_workspace
 
-PROVING_FUTURES = 128  # for a bound; a policy needs fewer
+PROVING_FUTURES = 128
 _ROUNDING = 1e-5  # taken off the bound, for the tolerance of its linear program
 _ROUNDS = 24  # after each, the bound is taken and the rate is set anew
 _PASSES, _PASSES_BY_ITEM = 10, 1.45  # a future is played in pieces, more for each further item

@@ -11,7 +11,7 @@ import pytest
 import turnpike_gym as tg
 from turnpike_gym.analysis.facet.incumbent import best_known
 from turnpike_gym.analysis.running import costs
-from turnpike_gym.analysis.scoring import interim
+from turnpike_gym.analysis.scoring import interim, road
 from turnpike_gym.solvers.bound import sddp_bound
 from turnpike_gym.solvers.cuts import decomposition
 
@@ -118,6 +118,23 @@ def test_the_proof_takes_over_the_run_that_gave_the_cost(monkeypatch):
     assert awaited == tg.evaluate(policy, periods=8_000) and awaited.gap > 0
 
 
+def test_a_users_policy_has_one_trial_for_its_cost_and_its_proof(monkeypatch):
+    monkeypatch.setattr("turnpike_gym.solvers.optimum._QUICK", 0)
+    monkeypatch.setattr("turnpike_gym.solvers.optimum._try_optimum", lambda _: "too large")
+    monkeypatch.setattr("turnpike_gym.analysis.scoring.scorer.lower_bound", quick_bound)
+    monkeypatch.setattr("turnpike_gym.analysis.facet.ranges.RangeReference.incumbent", atc_of)
+    edd, trials, examine = tg.load_policy("edd", "two-items"), [], road.examine
+    monkeypatch.setattr(road, "examine", lambda *x: trials.append(x) or examine(*x))
+
+    def own(observation):
+        return edd.predict(observation)[0]
+
+    with interim.taken_by(lambda _: None):
+        awaited = tg.evaluate(own, "two-items", periods=8_000)
+    assert len(trials) == 1
+    assert awaited.ci95 == tg.evaluate(edd, periods=8_000).ci95
+
+
 def quick_bound(model):
     return tg.lower_bound(model, effort=0.01)
 
@@ -125,7 +142,8 @@ def quick_bound(model):
 atc_of = property(lambda self: ("atc", tg.load_policy("atc", self.model)))
 
 
-def test_lookahead_and_the_bound_share_their_cuts(monkeypatch, tmp_path):
+@pytest.mark.parametrize("delay", [1, 5])
+def test_lookahead_and_the_bound_share_their_cuts(delay, monkeypatch, tmp_path):
     monkeypatch.setenv("TURNPIKE_CACHE", str(tmp_path))
     asked, search = [], decomposition.search_cuts
 
@@ -134,7 +152,7 @@ def test_lookahead_and_the_bound_share_their_cuts(monkeypatch, tmp_path):
         return search(stages, 1)
 
     monkeypatch.setattr(decomposition, "search_cuts", counted)
-    changes = {"activities.order.delay": 5, "stocks.shelf.lost_cost": 4.25}
+    changes = {"activities.order.delay": delay, "stocks.shelf.lost_cost": 4.25}
     tg.load_policy("lookahead", model := tg.load_instance("lost-sales", **changes))
     assert sddp_bound(tg.load_model(model)) >= 0 and len(asked) == 1
 
@@ -165,7 +183,7 @@ def test_a_pipe_gets_the_cost_and_the_proofs_name_and_keeps_the_cost_after_a_rea
 
 
 def test_no_agent_is_loaded_where_a_rule_is_proven():
-    assert best_known(tg.load_model("warehouse"), agents=pytest.fail)[0] == "clark-scarf"
+    assert best_known(tg.load_model("warehouse"), lambda _: pytest.fail())[0] == "clark-scarf"
 
 
 INSIDE_NUMBA = """
