@@ -19,9 +19,9 @@ from waits import DEFAULT_PPO, TURNPIKE
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.facet.bound import _relaxation
-from turnpike_gym.analysis.reports.wording import number
 from turnpike_gym.solvers.bound import CONFIDENCE
 from turnpike_gym.solvers.relaxation.bound import combine
+from turnpike_gym.support.rounding import DOWN, UP, number, percent, plain
 
 SUITE = tg.load_suite("published")
 
@@ -45,9 +45,9 @@ def general() -> None:
 
 def _lost(name: str) -> list[object]:
     found, published = tg.solve(SUITE.tests[name]), SUITE.published[name][-1].cost
-    row = [*name.split("-"), f"{found.lower_bound:.5g}", found.policy]
-    row += [number(found.average_cost, found.ci95), f"{found.gap:.1%}"]
-    row += [published, f"{published / found.lower_bound - 1:.1%}"]
+    row = [*name.split("-"), plain(found.lower_bound, 5, DOWN), found.policy]
+    row += [number(found.average_cost, found.ci95), percent(found.gap, places=1, way=UP)]
+    row += [published, percent(published / found.lower_bound - 1, places=1, way=UP)]
     print(*row, file=sys.stderr, flush=True)
     return row
 
@@ -86,8 +86,8 @@ def proofs() -> None:
             cost = f"{found['average_cost']:.7g}"
             cost = cost if found["exact"] else number(found["average_cost"], found["ci95"])
             proof = (
-                f"{found['lower_bound']:.7g}",
-                "exact" if found["exact"] else f"{found['gap']:.2%}",
+                plain(found["lower_bound"], 7, DOWN),
+                "exact" if found["exact"] else percent(found["gap"], way=UP),
             )
             rows.append(
                 [name, found["policy"], cost, *proof, f"{seconds / yardstick:.2f}", f"{peak:.0f}"]

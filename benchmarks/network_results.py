@@ -15,8 +15,6 @@ import sys
 import tempfile
 import time
 
-from turnpike_gym.baselines.models import baselines_of
-
 from timing import measure  # isort: skip
 
 import gymnasium as gym
@@ -32,10 +30,11 @@ from turnpike_gym.agents.settings import Settings
 from turnpike_gym.analysis.facet.reference import Request
 from turnpike_gym.analysis.facet.sampled_bound import BoundReference
 from turnpike_gym.analysis.network.generators import SHAPES, random_network
-from turnpike_gym.analysis.reports.wording import number, percent
+from turnpike_gym.baselines.models import baselines_of
 from turnpike_gym.baselines.network.tuning import FAMILIES
 from turnpike_gym.envs.interfaces import Model
 from turnpike_gym.solvers.optimum import try_optimum
+from turnpike_gym.support.rounding import DOWN, UP, number, percent, plain
 
 SMALL = "tandem", "lost-sales", "dual-sourcing", "criss-cross"
 
@@ -97,7 +96,7 @@ def random_row(seed: int) -> tuple[object, ...]:
     missed = (solved.average_cost - solved.lower_bound) / abs(solved.average_cost)
     verdict = tg.check_facet("optimal", model, periods=100_000).verdict
     gaps = (gap(policy, model) for policy in (rule, "lookahead", learned(model, 0)[0]))
-    return seed, kind, f"{solved.average_cost:.5g}", f"{missed:.2%}", verdict, *gaps
+    return seed, kind, f"{solved.average_cost:.5g}", percent(missed, way=UP), verdict, *gaps
 
 
 def random(*seeds: str) -> None:
@@ -111,7 +110,7 @@ def bounds() -> None:
     for name in ("tandem", "criss-cross", "lost-sales", "dual-sourcing"):
         solved, bound = tg.solve(name), tg.lower_bound(name, effort=0.3)
         shares = np.array([solved.lower_bound, bound.proven, bound.sampled]) / solved.average_cost
-        rows.append([f"`{name}`", *(f"{share:.2%}" for share in shares)])
+        rows.append([f"`{name}`", *(percent(share, way=DOWN) for share in shares)])
     print_table(["preset", "by prices", "by SDDP", "information relaxation"], rows)
 
 
@@ -124,7 +123,8 @@ def harsh() -> None:
     ):
         result = BoundReference(model, bound).against_bound(Request(policy, 0))
         cost = number(result.average_cost, result.ci95)
-        rows.append([name, cost, f"{bound.value:.4g}", f"{result.gap_ci95[1]:.1%}"])
+        proven = percent(result.gap_ci95[1], places=1, way=UP)
+        rows.append([name, cost, plain(bound.value, 4, DOWN), proven])
     print_table(["policy", "cost", "bound", "proven gap"], rows)
 
 

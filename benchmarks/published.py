@@ -14,7 +14,7 @@ from network_results import learned
 from printing import print_table
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.reports.wording import number, percent
+from turnpike_gym.support.rounding import DOWN, NEAREST, number, percent, plain
 
 SUITE, SEEDS = tg.load_suite("published"), range(3)
 PERIODS = {"serial": None, "depot": None, "poisson": 2**24, "geometric": 2**24, "re-entrant": 2**26}
@@ -36,9 +36,14 @@ def row(name: str, periods: int | None) -> list[str]:
         cells += [f"{min(cited):g}", percent(above[0], above[1:].tolist())]
     else:
         shares = (np.array([x.average_cost, *x.ci95]) / x.reference - 1 for x in results)
-        cells = [f"{own:z.3%} ± {(high - low) / 2:.3%}" for own, low, high in shares]
+        cells = [percent(own, interval) for own, *interval in shares]
     fallen = sum(bool(x.statistics) for x in results)  # a rule tells its parameters
-    cells = [name + f" ({fallen} fell back)" * bool(fallen), f"{results[0].reference:.6g}", *cells]
+    way = NEAREST if name.startswith("serial") else DOWN
+    cells = [
+        name + f" ({fallen} fell back)" * bool(fallen),
+        plain(results[0].reference, way=way),
+        *cells,
+    ]
     print(*cells, seconds, file=sys.stderr, flush=True)
     return [*cells, f"{seconds:.0f}"]
 

@@ -9,7 +9,7 @@ import tempfile
 import time
 
 import turnpike_gym as tg
-from turnpike_gym.analysis.reports.wording import number
+from turnpike_gym.support.rounding import DOWN, UP, number, percent, plain
 
 
 def like_workshop(seed: int, items: int = 12) -> tg.Shop:
@@ -32,5 +32,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as os.environ["TURNPIKE_CACHE"]:
             began, solved = time.process_time(), tg.solve(SHOPS[name])
         cells = [name, solved.policy, number(solved.average_cost, solved.ci95)]
-        cells += [f"{solved.lower_bound:.4g}", f"{solved.gap:.2%}"]
+        cells += [plain(solved.lower_bound, 4, DOWN), percent(solved.gap, way=UP)]
         print(f"| {' | '.join(cells)} | {time.process_time() - began:.0f} |", flush=True)
