@@ -16,12 +16,13 @@ _CSV_COLUMNS = (
     *("difference", "difference_ci95", "value_loss", "value_loss_ci95", "off_facet", "verdict"),
     "decision_time",
 )
+_MOST_BARS = 100  # on a page
 
 
-def _bars(rows: list[Row], labels: list[str]) -> tuple[float, Callable[[Any], None]]:
+def _bars(rows: list[Row], labels: list[str], axis: str = "") -> tuple[float, Callable]:
     from .plots import gap_bars
 
-    return 0.9 + 0.3 * len(rows), lambda figure: gap_bars(figure, rows, labels)
+    return 0.9 + 0.3 * len(rows), lambda figure: gap_bars(figure, rows, labels, axis)
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,7 +96,8 @@ class Grid(Results):
     def _plot(self) -> tuple[float, Callable[[Any], None]]:
         rows = [(values.values(), row) for values, own in self.cases for row in own.rows]
         labels = [", ".join([*map(wording.value_text, x), row.policy]) for x, row in rows]
-        return _bars([row for _, row in rows], labels)
+        fields = [name.rpartition(".")[2] for name in self.cases[0][0]]
+        return _bars([row for _, row in rows], labels, ", ".join([*fields, "policy"]))
 
     def to_csv(self) -> str:
         records = [record.pop("set") | record for record in self._data()]
@@ -103,8 +105,10 @@ class Grid(Results):
 
     def to_html(self) -> str:
         from ..interfaces import Section
-        from .page import page
+        from .page import page, plot
 
         title = f"Policies on {self.name}, by {', '.join(self.cases[0][0])}"
-        section = Section("Results", self._note(), self._table())
+        table = self._table()
+        bars = plot(*self._plot()) if len(table.rows) <= _MOST_BARS else None
+        section = Section("Results", self._note(), table, bars)
         return page(title, {"cases": str(len(self.cases))}, [section])

@@ -117,8 +117,8 @@ def facet_distance(
             axes.set_yscale("linear")
 
 
-def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str]) -> None:
-    """Show gaps with their intervals or, if a proof is lacking, costs."""
+def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str], axis: str) -> None:
+    """Show gaps with their intervals or, if a proof is lacking, costs. `axis` names the labels."""
     axes, kinds = panels_of(figure), {row.evaluation.reference_kind for row in rows}
     for place, row in enumerate(rows):
         own = row.evaluation
@@ -130,7 +130,7 @@ def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str]) -> None
         axes.hlines(place, low, high, BEST)
         axes.annotate(text, (max(high, 0), place), (4, 0), textcoords="offset points", va="center")
     axes.set_yticks(range(len(rows)), [printable(label[-40:]) for label in labels])
-    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set(ylim=(len(rows) - 0.5, -0.5), ylabel=axis)
     axes.margins(x=0.2)
     if None in kinds:
         axes.set_xlabel(cost_name(rows[0].evaluation))
