@@ -42,7 +42,7 @@ def _estimate(value: float, half: float, finest: float, unit: str = "") -> str:
     most = _places(finest or 1e-300, 1)
     if abs(value) + half < 10.0**-most:
         return f"< {_fixed(10.0**-most, most)}{unit}"
-    places = min(_places(half, 2), most)
+    places = min(_places(float(plain(half, 2, UP)), 2), most)
     return f"{_fixed(value, places)}{unit} ± {_fixed(half, places, UP)}{unit}"
 
 

@@ -4,13 +4,18 @@ import csv
 import html
 import io
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .files import printable
 
 CSV_FORMAT = 1
+# RL's settings are named by Greek letters, which pdfLaTeX knows only in formulas.
+_GREEK = {x: unicodedata.name(x).split()[-1].lower() for x in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"}
+_GREEK |= {"λ": "lambda", "Λ": "lambda"}
 _LATEX = {
+    **{x: f"$\\{name.title() if x.isupper() else name}$" for x, name in _GREEK.items()},
     **{letter: "\\" + letter for letter in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -21,6 +26,8 @@ _LATEX = {
     "[": "{[}",
     "*": "{*}",  # at the start of a row, either would be an argument of the line break before it
     "±": r"$\pm$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
     "µ": r"$\mu$",
     "\n": " ",
     "\ufffd": "?",

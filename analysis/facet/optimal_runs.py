@@ -88,6 +88,7 @@ class WayBack:
         returns = [optimal_return(model, x, seed, budget.episodes, budget.warm_up) for x in starts]
         self._optimal_away, optimal_extra = np.hstack(returns)
         self._total, self._back = -optimal_extra, np.zeros(len(optimal_extra), bool)
+        self._rounding = 1e-12 * np.abs(optimal_extra)
 
     def add(self, own: Stretch, turnpike: Stretch, apart: np.ndarray) -> np.ndarray:
         """Return each episode's total so far."""
@@ -96,4 +97,4 @@ class WayBack:
         over = self._back | np.logical_or.accumulate(both_back)
         self._total = self._total + ((own.cost - turnpike.cost) * ~over).sum(0)
         self._back = over[-1]
-        return self._total
+        return np.where(np.abs(self._total) > self._rounding, self._total, 0.0)

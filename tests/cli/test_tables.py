@@ -68,6 +68,21 @@ def test_latex_gets_minus_signs_and_no_dashes():
     assert "{*}a-{}-b & $-$0.5 $\\pm$ 0.2 \\\\\natc-2 & - " in latex
 
 
+def test_latex_sets_greek_letters_as_formulas():
+    latex = Table(["policy"], [["TD(λ), ε ≤ 0.1, Δ"]]).latex()
+    assert r"TD($\lambda$), $\epsilon$ $\le$ 0.1, $\Delta$" in latex and latex.isascii()
+
+
+def test_the_optimal_policy_pays_nothing_for_its_way_back():
+    first = {"name": "A", "weight": 2.5, "release": 0, "due": 2, "work": {1: 0.6, 2: 0.4}}
+    second = {"name": "B", "weight": 1, "release": 1, "due": 4, "work": {0: 0.2, 2: 0.8}}
+    shop = {"model": "tardiness", "cycle": 5, "holding_cost": 0.15, "build_ahead": 1}
+    shop["machines"] = [{"name": "M", "availability": 0.9}]
+    shop["items"] = [item | {"machine": "M"} for item in (first, second)]
+    starts = tg.check_facet("optimal", shop, periods=20_000).starts
+    assert {tuple(start.way_back) for start in starts} == {(0, 0, 0)}
+
+
 def test_a_run_is_named_by_as_much_of_its_path_as_tells_it_apart(tmp_path):
     paths = [tmp_path / x for x in ("runs/first", "ppo/seed-0", "dqn/seed-0", "runs/optimal")]
     for path in paths:

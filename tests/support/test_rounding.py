@@ -61,6 +61,7 @@ def test_an_estimate_shows_its_whole_interval(value, below, above, beside, as_sh
         (number(3e-9, beside=4.4), "0"),
         (number(1e-8, (0.9e-8, 1.1e-8), beside=6), "< 0.00001"),
         (number(0.0, (-4.3e-7, 4.3e-7), beside=6), "< 0.00001"),
+        (number(0.210714, (0.209718, 0.21171)), "0.2107 ± 0.0010"),
         (number(45.0412, (44.9213, 45.1611)), "45.04 ± 0.12"),
         (number(1234567.8), "1234568"),
         (number(float("inf")), "-"),
