@@ -75,11 +75,11 @@ def test_latex_sets_greek_letters_as_formulas():
 
 def test_the_optimal_policy_pays_nothing_for_its_way_back():
     first = {"name": "A", "weight": 2.5, "release": 0, "due": 2, "work": {1: 0.6, 2: 0.4}}
-    second = {"name": "B", "weight": 1, "release": 1, "due": 4, "work": {0: 0.2, 2: 0.8}}
+    second = {"name": "B", "weight": 1, "release": 1, "due": 4, "work": {0: 0.2, 2: 0.7, 3: 0.1}}
     shop = {"model": "tardiness", "cycle": 5, "holding_cost": 0.15, "build_ahead": 1}
     shop["machines"] = [{"name": "M", "availability": 0.9}]
     shop["items"] = [item | {"machine": "M"} for item in (first, second)]
-    starts = tg.check_facet("optimal", shop, periods=20_000).starts
+    starts = tg.compare(shop, ["optimal"]).rows[0].facet.starts
     assert {tuple(start.way_back) for start in starts} == {(0, 0, 0)}
 
 
