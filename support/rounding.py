@@ -20,7 +20,7 @@ def _places(value: float, digits: int) -> int:
 
 
 def _fixed(value: float, places: int, way: str = NEAREST) -> str:
-    unit = Decimal(1).scaleb(-max(places, 0))
+    unit = Decimal(1).scaleb(-places)
     return f"{_SIGNIFICANT.create_decimal(value).quantize(unit, way, _ANY_SIZE):zf}"
 
 
@@ -28,7 +28,7 @@ def plain(value: float, digits: int = 6, way: str = NEAREST) -> str:
     """Show some significant digits, and all before the point."""
     if not math.isfinite(value := float(value)):
         return "infinite" if math.isinf(value) else "-"
-    text = _fixed(value, _places(value, digits), way)
+    text = _fixed(value, max(_places(value, digits), 0), way)
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -39,7 +39,7 @@ def _half(value: float, interval: Interval) -> float:
 
 def _estimate(value: float, half: float, finest: float, unit: str = "") -> str:
     """Give the half-width two digits, rounded up, and the value as many places."""
-    most = _places(finest or 1e-300, 1)
+    most = max(_places(finest or 1e-300, 1), 0)
     if abs(value) + half < 10.0**-most:
         return f"< {_fixed(10.0**-most, most)}{unit}"
     places = min(_places(float(plain(half, 2, UP)), 2), most)

@@ -49,8 +49,9 @@ def test_an_estimate_shows_its_whole_interval(value, below, above, beside, as_sh
     elif half:
         mean, shown = text.split(" ± ")
         assert read(shown) >= half * (1 - NOISE) and last_place(mean) == last_place(shown)
-        assert abs(read(mean) - Fraction(value)) <= last_place(mean) / 2 + abs(value) * NOISE
-        assert "." not in shown or read(shown) <= 100 * last_place(shown)
+        unit = max(last_place(mean), read(shown) / 10)
+        assert abs(read(mean) - Fraction(value)) <= unit / 2 + abs(value) * NOISE
+        assert len(re.sub(r"\D", "", shown).strip("0")) <= 2
 
 
 @pytest.mark.parametrize(
@@ -62,6 +63,7 @@ def test_an_estimate_shows_its_whole_interval(value, below, above, beside, as_sh
         (number(1e-8, (0.9e-8, 1.1e-8), beside=6), "< 0.00001"),
         (number(0.0, (-4.3e-7, 4.3e-7), beside=6), "< 0.00001"),
         (number(0.210714, (0.209718, 0.21171)), "0.2107 ± 0.0010"),
+        (number(493878407, (460185431, 527571383)), "494000000 ± 34000000"),
         (number(45.0412, (44.9213, 45.1611)), "45.04 ± 0.12"),
         (number(1234567.8), "1234568"),
         (number(float("inf")), "-"),
