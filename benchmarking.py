@@ -2,9 +2,11 @@
 
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,9 @@ from .agents.shipped import PRETRAINED, shipped_folder
 from .analysis.environments.opening import import_object, make_environment
 from .analysis.environments.stack import held_at
 from .analysis.facet.verdict import Thresholds
+from .analysis.reports.wording import cost_text
+from .analysis.running.evaluation import Evaluation
+from .analysis.scoring import interim
 from .analysis.suites.showing import Benchmark, write_files
 from .analysis.suites.store import SUMMARIES, Score, digest, read_score, score_path, write_score
 from .analysis.suites.suite import load_suite
@@ -22,9 +27,10 @@ from .baselines.policy import Policy
 from .envs.interfaces import Model
 from .envs.loading import dump_instance, load_model
 from .solvers.load import refuse_overload
+from .solvers.optimum import is_quick
 from .support import progress
 from .support.errors import InputError, blaming, suggest
-from .support.files import check_writable, to_json
+from .support.files import check_writable, printable, to_json
 from .support.jobs import Failure, as_loaded, running
 from .support.rounding import number
 
@@ -42,14 +48,13 @@ class _Entrant(NamedTuple):
 
 class _Job(NamedTuple):
     label: str
-    key: (
-        str  # under which its scores are stored. Runs with the same name may differ in their paths.
-    )
+    key: str  # of its stored scores. Runs with the same name may differ in their paths.
     name: str  # of the instance
     instance: dict[str, Any]
     entrant: _Entrant
     env: Any
     options: dict[str, Any]
+    leads: bool = False  # it is the first on its instance, and so waits for the proof
 
     def setting(self) -> dict[str, Any]:
         """Return what a stored score must agree with."""
@@ -123,12 +128,20 @@ def _opened(job: _Job) -> Iterator[tuple[Any, Any]]:
         yield policy, where
 
 
+def _announce(job: _Job, cost: Evaluation) -> None:
+    """A local worker shares the caller's standard error."""
+    line = f"Cost of {job.label} on {job.name}: {cost_text(cost)}. Its proof can take minutes."
+    print(printable(line), file=sys.stderr, flush=True)
+
+
 def _score(job: _Job) -> dict[str, Any] | None:
-    if not _applies(job.entrant.policy, load_model(job.instance)):
+    if not _applies(job.entrant.policy, model := load_model(job.instance)):
         return None
+    awaited = job.leads and not is_quick(model)
     options = {key: value for key, value in job.options.items() if key in _OPTIONS}
     asked = {key: job.options[key] for key in ("seed", "periods")}
     with (
+        interim.taken_by(partial(_announce, job)) if awaited else nullcontext(),
         _opened(job) as (policy, where),
         api.scorer_for(policy, where, options, limits=Thresholds(), **asked) as scorer,
     ):
@@ -229,6 +242,8 @@ def benchmark(
     waiting = [job for job in planned if (job.label, job.name) not in scores]
     order = {name: place for place, name in enumerate(models)}
     waiting.sort(key=lambda job: order[job.name])  # so that an instance is solved once
+    leaders = {job.name: job.label for job in reversed(waiting)}
+    waiting = [job._replace(leads=leaders[job.name] == job.label) for job in waiting]
     with (
         progress.on_stderr(),
         as_loaded([env, *labelled.values()]),

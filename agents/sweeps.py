@@ -1,6 +1,7 @@
 """Instances times algorithms times seeds, on local cores or on a Dask cluster.
 
 A worker gets plain data and returns the bytes of a run folder, so it needs no file of the caller's.
+All runs are trained and stored with their costs before any waits for a proof.
 """
 
 import hashlib
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 from ..analysis.reports.aggregates import summarise_runs
 from ..analysis.reports.outputs import Outputs
 from ..analysis.reports.report import sweep_report
+from ..analysis.reports.wording import stored_cost_text
 from ..envs.interfaces import Model
 from ..envs.loading import dump_instance, load_model
 from ..solvers.load import refuse_overload
@@ -25,13 +27,15 @@ from ..support.files import WriteError, check_writable, read_document, to_json, 
 from ..support.jobs import Failure, running
 from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
+from .runs import agent_files
 from .training import finish_run, resume_run, start_run
 
 FORMAT = 1
 MAX_RUNS = 100_000
+_HELD = 256  # agents in memory, while they wait for their proofs
 _FILES = ("run.json", "agent.safetensors", "result.json")
 _FIGURES = ("average_cost", "gap", "gap_ci95", "exact", "stable", "value_loss", "off_facet")
-_KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds", "reference_kind")
+_KEPT = (*_FIGURES, "converged", "verdict", "steps", "cpu_seconds", "reference_kind", "ci95")
 _SUMMARIES = Outputs(
     "sweep",
     {
@@ -51,6 +55,7 @@ class Job(NamedTuple):
     seed: int
     settings: dict[str, Any]
     varied: Mapping[str, Any] | None = None  # the values that `name` ends in
+    trained: dict[str, bytes] | None = None  # the files of a run that awaits its proof
 
     def folder(self, out: Path) -> Path:
         name = self.name
@@ -61,40 +66,85 @@ class Job(NamedTuple):
 
 
 def run_job(job: Job) -> dict[str, bytes]:
-    """Train and score in a folder of the worker's own, and return its files."""
+    """Train for the cost, or prove a `trained` run's gap, in a folder of the worker's own."""
     with tempfile.TemporaryDirectory() as folder:
-        run = start_run(folder, load_model(job.instance), job.algorithm, job.seed, job.settings)
-        finish_run(run, report=False)
+        if job.trained:
+            for name, content in job.trained.items():
+                Path(folder, name).write_bytes(content)
+            run = resume_run(folder)
+        else:
+            run = start_run(folder, load_model(job.instance), job.algorithm, job.seed, job.settings)
+        finish_run(run, report=False, proof=bool(job.trained))
         return {name: (run.folder / name).read_bytes() for name in _FILES}
 
 
-def _store(folder: Path, outcome: dict[str, bytes] | Failure) -> None:
-    """Make a run's folder appear whole, or leave a note of the failure beside it."""
-    failure = folder.with_suffix(".failed.json")
+def _store(job: Job, out: Path, outcome: dict[str, bytes] | Failure) -> None:
+    """Keep a run or its proof, or leave a note of the failure beside it."""
+    failure = (folder := job.folder(out)).with_suffix(".failed.json")
     if isinstance(outcome, Failure):
         write_atomic(failure, to_json({"format": FORMAT, "error": outcome.reason}))
         return
+    if job.trained:
+        write_atomic(folder / "result.json", outcome["result.json"])
+    else:
+        _create(folder, outcome)
+    failure.unlink(missing_ok=True)
+
+
+def _create(folder: Path, files: dict[str, bytes]) -> None:
+    """Make a run's folder appear whole."""
     draft = folder.with_name(f".{uuid.uuid4().hex}")
     try:
         for name in _FILES:
-            write_atomic(draft / name, outcome[name])
+            write_atomic(draft / name, files[name])
         if not folder.exists():  # another sweep may have finished it meanwhile
             draft.rename(folder)
     except WriteError as error:  # name the run, not its draft
         raise WriteError(str(error).replace(draft.name, folder.name)) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    failure.unlink(missing_ok=True)
 
 
 def _record(job: Job, out: Path) -> dict[str, Any]:
-    folder = job.folder(out)
+    failure = (folder := job.folder(out)).with_suffix(".failed.json")
+    result = read_document(folder / "result.json") if folder.exists() else {}
+    failed = not result.get("reference_kind") and failure.exists()
     record = {"instance": job.name, "algorithm": job.algorithm, "seed": job.seed}
-    if not folder.exists():
-        error = read_document(folder.with_suffix(".failed.json"))["error"]
-        return record | dict.fromkeys(_KEPT) | {"error": error}
-    result = read_document(folder / "result.json")
-    return record | {key: result.get(key) for key in _KEPT} | {"error": None}
+    record |= {key: result.get(key) for key in _KEPT}
+    return record | {"error": read_document(failure)["error"] if failed else None}
+
+
+def _train(jobs: list[Job], out: Path, workers: int, scheduler: str | None) -> None:
+    with (
+        running(run_job, jobs, workers, scheduler) as outcomes,
+        progress.task(f"Training {len(jobs)} runs", len(jobs)) as update,
+    ):
+        for done, (job, outcome) in enumerate(outcomes, 1):
+            _store(job, out, outcome)
+            if not isinstance(outcome, Failure):
+                cost = stored_cost_text(_record(job, out))
+                progress.remark(f"Cost of {job.algorithm} on {job.name}, seed {job.seed}: {cost}")
+            update(done)
+
+
+def _prove(jobs: list[Job], out: Path, workers: int, scheduler: str | None) -> None:
+    def loaded(job: Job) -> Job:
+        return job._replace(trained=agent_files(job.folder(out)))
+
+    waiting = [job for job in jobs if job.folder(out).exists()]
+    waiting = [job for job in waiting if not _record(job, out)["reference_kind"]]
+    if waiting:
+        progress.remark(
+            "The proofs follow. Ctrl-C keeps the runs, and --no-proof skips the proofs."
+        )
+    name = "Proving gaps (1 to 5 minutes for an instance that is too large to solve)"
+    with progress.task(name, len(waiting)) as update:
+        for first in range(0, len(waiting), _HELD):
+            some = [loaded(job) for job in waiting[first : first + _HELD]]
+            with running(run_job, some, workers, scheduler) as outcomes:
+                for done, (job, outcome) in enumerate(outcomes, first + 1):
+                    _store(job, out, outcome)
+                    update(done)
 
 
 def run_sweep(
@@ -106,6 +156,7 @@ def run_sweep(
     workers: int = -1,
     scheduler: str | None = None,
     varied: Mapping[str, Mapping[str, Any]] | None = None,
+    proof: bool = True,
 ) -> dict[str, Any]:
     """Train every run that `out` does not hold yet, and write and return the summary.
 
@@ -129,13 +180,9 @@ def run_sweep(
                     waiting.append(job)
     _SUMMARIES.check(out)
     check_writable(out)
-    with (
-        running(run_job, waiting, workers, scheduler) as outcomes,
-        progress.task(f"Training {len(waiting)} runs", len(waiting)) as update,
-    ):
-        for done, (job, outcome) in enumerate(outcomes, 1):
-            _store(job.folder(out), outcome)
-            update(done, f"{job.name} {job.algorithm} seed {job.seed}")
+    _train(waiting, out, workers, scheduler)
+    if proof:
+        _prove(jobs, out, workers, scheduler)
     runs = [_record(job, out) for job in jobs]
     for run, job in zip(runs, jobs, strict=True):
         if job.varied:

@@ -43,6 +43,7 @@ def sweep(
     settings: option.Settings = None,
     recipe: option.RecipeFile = None,
     fields: option.Fields = None,
+    no_proof: option.NoProof = False,
     as_json: AsJson = False,
 ) -> None:
     """Train every algorithm on every instance with every seed, and summarise the gaps.
@@ -67,14 +68,18 @@ def sweep(
         algorithms = [name.strip() for entry in algos or ["ppo"] for name in entry.split(",")]
         changes = option.read_settings(recipe, settings)
         numbers = read_seeds(seeds)
-        workers = jobs or -1
-        summary = run_sweep(models, algorithms, numbers, out, changes, workers, scheduler, varied)
+        summary = run_sweep(
+            models, algorithms, numbers, out, changes, jobs or -1, scheduler, varied, not no_proof
+        )
     if as_json:
         show_json(summary)
     else:
         show_table(*wording.runs_table(summary["runs"]))
-        show_table(*wording.sweep_table(summary["algorithms"]))
-        say(f"Skipped {summary['skipped']} finished runs. Report: {out / 'report.html'}")
+        if summary["algorithms"]:
+            show_table(*wording.sweep_table(summary["algorithms"]))
+        for note in wording.summed_gaps_notes(summary["runs"]):
+            say(note)
+        say(f"Kept {summary['skipped']} earlier runs. Report: {out / 'report.html'}")
     if failed := sum(run["error"] is not None for run in summary["runs"]):
         say(f"{failed} runs failed; the same command tries them again.", stderr=True)
         raise typer.Exit(1)

@@ -51,6 +51,13 @@ def quote(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def is_interrupt(error: BaseException | None) -> bool:
+    """Numba wraps a Ctrl-C that comes as compiled code returns in one `SystemError` or more."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def within_limits(check: Callable[..., object], *arguments: object) -> bool:
     """Tell whether a check of size passes, where it would otherwise raise `TooLargeError`."""
     try:

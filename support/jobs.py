@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 
 from . import progress
-from .errors import InputError
+from .errors import InputError, is_interrupt
 
 Job = TypeVar("Job")
 Outcomes = Generator[tuple[int, Any], None, None]  # each with the index of its job
@@ -36,9 +36,10 @@ def _failure(error: Exception) -> Failure:
 
 def _attempt(function: Callable[[Any], Any], job: Any) -> Any:
     try:
-        with progress.silenced():
-            return function(job)
+        return function(job)
     except Exception as error:
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
         return _failure(error)
 
 
@@ -57,7 +58,8 @@ def _attempt_packed(packed: bytes) -> Any:
         function, job = pickle.loads(packed)  # from the caller's own process
         return function(job)
 
-    return _attempt(unpack_and_run, packed)
+    with progress.silenced():
+        return _attempt(unpack_and_run, packed)
 
 
 @contextmanager

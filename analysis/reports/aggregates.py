@@ -48,10 +48,10 @@ def summarise(gaps_by_instance: Sequence[Sequence[float]]) -> dict[str, Any]:
 
 
 def summarise_runs(runs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Summarise each algorithm's finished runs. A run without a gap counts as infinitely far."""
+    """Summarise each algorithm's proven runs. A run without a gap counts as infinitely far."""
     groups: dict[str, dict[str, list[Mapping[str, Any]]]] = {}
     for run in runs:
-        if run["error"] is None:
+        if run["reference_kind"]:
             groups.setdefault(run["algorithm"], {}).setdefault(run["instance"], []).append(run)
     summaries = []
     for algorithm, by_instance in groups.items():

@@ -118,12 +118,13 @@ def facet_distance(
 
 
 def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str], axis: str) -> None:
-    """Show gaps with their intervals or, if a proof is lacking, costs. `axis` names the labels."""
+    """Show gaps with their intervals or, if one is lacking, costs. `axis` names the labels."""
     axes, kinds = panels_of(figure), {row.evaluation.reference_kind for row in rows}
+    costs = None in kinds or any(x.evaluation.stable and x.evaluation.gap is None for x in rows)
     for place, row in enumerate(rows):
         own = row.evaluation
         value, span, text = own.gap, own.gap_ci95, gap_text(own)
-        if None in kinds or not own.stable:
+        if costs or not own.stable:
             value, span, text = own.average_cost if own.stable else 0, own.ci95, cost_text(own)
         low, high = span or (0, 0)
         axes.barh(place, value or 0, 0.6, color=OWN)
@@ -132,7 +133,7 @@ def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str], axis: s
     axes.set_yticks(range(len(rows)), [printable(label[-40:]) for label in labels])
     axes.set(ylim=(len(rows) - 0.5, -0.5), ylabel=axis)
     axes.margins(x=0.2)
-    if None in kinds:
+    if costs:
         axes.set_xlabel(cost_name(rows[0].evaluation))
     else:
         axes.set_xlabel(f"excess over the {' or the '.join(sorted(map(str, kinds)))}")

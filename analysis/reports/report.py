@@ -125,14 +125,16 @@ def comparison_report(model: Model, rows: Sequence[Row], name: str, note: str, b
     """Return the page of a comparison, given the note on its table and its plot."""
     result, facts = rows[0].evaluation, {"cheapest": rows[0].versus}
     sections = [Section("Results", note, wording.comparison_table(rows))]
+    costs = Section("Costs", "Lines are 95% intervals.", image=bars)
     if all(row.evaluation.reference_kind for row in rows):
         facts = {str(result.reference_kind): wording.reference_text(result), **facts}
         ranged = "A line is the range of the true gap. A bar is the estimated cost above the bound."
         lines = ranged if result.reference_kind == "lower bound" else "Lines are 95% intervals."
-        sections += [Section("Gaps", lines, image=bars), *_way_back(rows)]
+        gaps = all(row.evaluation.gap is not None for row in rows if row.evaluation.stable)
+        sections += [Section("Gaps", lines, image=bars) if gaps else costs, *_way_back(rows)]
         sections += report_of(model).recovery()
     else:
-        sections.append(Section("Costs", "Lines are 95% intervals.", image=bars))
+        sections.append(costs)
     for row in rows:
         sections += _where_it_loses(model, row, row.policy)
     return page(f"Policies on {_title(model, name)}", facts, sections, _instance_text(model))
@@ -145,7 +147,8 @@ def sweep_report(summary: Mapping[str, Any]) -> str:
         Section(
             "Algorithms",
             "The interquartile mean of the gap over all runs, with a 95% interval from resampling "
-            "the seeds of each instance. An unstable run counts as an infinite gap.",
+            "the seeds of each instance. An unstable run counts as an infinite gap. "
+            + " ".join(wording.summed_gaps_notes(runs)),
             wording.sweep_table(algorithms),
         ),
         Section(
@@ -153,9 +156,8 @@ def sweep_report(summary: Mapping[str, Any]) -> str:
             "The share of runs whose gap is at most the given one, with pointwise 95% bands.",
             image=plot(3.2, plots.performance_profiles, algorithms) if algorithms else None,
         ),
-        Section(
-            "Every run", "Failed runs are left out of the figures above.", wording.runs_table(runs)
-        ),
-    ]
+    ] * bool(algorithms)
+    note = "Only runs with a proof are summed up."
+    sections.append(Section("Every run", note, wording.runs_table(runs)))
     failed = sum(run["error"] is not None for run in runs)
     return page("Sweep", {"runs": str(len(runs)), "failed": str(failed)}, sections)

@@ -29,6 +29,11 @@ def cost_text(result: Evaluation) -> str:
     return number(result.average_cost, result.ci95) if result.stable else "unstable"
 
 
+def stored_cost_text(result: Mapping[str, Any]) -> str:
+    unstable = result["stable"] is False
+    return "unstable" if unstable else number(result["average_cost"], result["ci95"])
+
+
 def gap_name(result: Evaluation) -> str:
     return "over the plan" if result.reference_kind == "plan" else "gap"
 
@@ -100,7 +105,8 @@ def reading_note(left_out: Sequence[str] = ()) -> str:
 
 def comparison_note(rows: Sequence[Row], left_out: Sequence[str] = ()) -> str:
     """Say how to read `comparison_table`."""
-    first = next((row for row in rows if row.evaluation.reference_kind), rows[0]).evaluation
+    results = [row.evaluation for row in rows]
+    first = next((result for result in results if result.reference_kind), results[0])
     reference = reference_text(first)
     basis = {
         "optimum": f"The optimum is {reference}.",
@@ -108,7 +114,9 @@ def comparison_note(rows: Sequence[Row], left_out: Sequence[str] = ()) -> str:
         "plan": f"The best plan found costs {reference}; it is not proven optimal.",
         None: "There is no proof, and so no gap or verdict.",
     }
-    return f"{basis[first.reference_kind]} {reading_note(left_out)}"
+    lacking = any(x.reference_kind and x.stable and x.gap is None for x in results)
+    why = " A cost has no gap if the optimum may be 0, or in a changed problem." * lacking
+    return f"{basis[first.reference_kind]}{why} {reading_note(left_out)}"
 
 
 def loss_table(losses: Sequence[Loss]) -> Table:
@@ -165,6 +173,18 @@ def split_table(check: FacetCheck) -> Table:
     return Table(["where", "value loss"], rows)
 
 
+def summed_gaps_notes(results: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Say what went into a mean of gaps, besides gaps from an optimum."""
+    kinds = {result["reference_kind"] for result in results}
+    lacking = any(x["reference_kind"] and x["stable"] and x["gap"] is None for x in results)
+    notes = {
+        "A gap from a lower bound is the most that the true gap can be.": "lower bound" in kinds,
+        "An order book's gap is from the best plan found.": "plan" in kinds,
+        "A cost with no gap, as above an optimum of 0, counts as infinitely far.": lacking,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
 def sweep_table(algorithms: Sequence[Mapping[str, Any]]) -> Table:
     def share(value: float | None) -> str:
         return "infinite" if value is None else percent(value, way=UP)  # it may be from a bound
@@ -183,7 +203,7 @@ def runs_table(runs: Sequence[Mapping[str, Any]]) -> Table:
     rows = []
     for run in runs:
         gap = gap_from(run["reference_kind"], run["gap"], run["gap_ci95"])
-        gap = "unstable" if run["stable"] is False else gap
-        verdict = f"failed: {run['error'][:100]}" if run["error"] else run["verdict"]
-        rows.append([run["instance"], run["algorithm"], str(run["seed"]), gap, verdict])
-    return Table(["instance", "algorithm", "seed", "gap", "verdict"], rows)
+        verdict = f"failed: {run['error'][:100]}" if run["error"] else run["verdict"] or "-"
+        names = run["instance"], run["algorithm"], str(run["seed"])
+        rows.append([*names, stored_cost_text(run), gap, verdict])
+    return Table(["instance", "algorithm", "seed", "cost", "gap", "verdict"], rows)

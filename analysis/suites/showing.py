@@ -11,14 +11,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...support.rounding import NEAREST, UP, number, percent, percent_range
+from ...support.rounding import NEAREST, UP, percent, percent_range
 from ...support.text_table import Table, to_csv
 from ..interfaces import Section
 from ..reports.aggregates import gap_of
 from ..reports.page import BEST, LATE, OWN, page, plot, render_plot
 from ..reports.plots import panels_of
 from ..reports.results import Results
-from ..reports.wording import gap_from, reading_note, reference_from
+from ..reports.wording import (
+    gap_from,
+    reading_note,
+    reference_from,
+    stored_cost_text,
+    summed_gaps_notes,
+)
 from .store import SUMMARIES
 from .summary import Interval, Summary
 
@@ -68,14 +74,10 @@ def summary_table(result: "Benchmark") -> Table:
 
 
 def summary_note(result: "Benchmark") -> str:
-    kinds = {record["reference_kind"] for record in result.results}
     notes = ["Brackets hold 95% intervals; those of the means come from resampling the instances."]
-    if "lower bound" in kinds:
-        notes.append("A gap from a lower bound is the most that the true gap can be.")
+    notes += summed_gaps_notes(result.results)
     if result.published:
         notes.append("Published figures are cited; the report names their sources.")
-    if "plan" in kinds:
-        notes.append("An order book's gap is from the best plan found.")
     if any(each.scored < len(result.instances) for each in result.summaries):
         notes.append("Figures over different instances cannot be compared.")
     return " ".join(notes)
@@ -86,7 +88,7 @@ def _instance_row(record: Mapping[str, Any]) -> list[str]:
         return [record["instance"], "-", "-", "-", f"failed: {record['error'][:100]}"]
     return [
         record["instance"],
-        number(record["average_cost"], record["ci95"]) if record["stable"] else "unstable",
+        stored_cost_text(record),
         f"{(kind := record['reference_kind'])} "
         + reference_from(kind, record["reference"], record["exact"]),
         gap_from(kind, record["gap"], record["gap_ci95"]),

@@ -12,6 +12,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ...support.errors import is_interrupt
+
 _GRACE = 1.2  # seconds in which the command may wind up by itself
 INTERRUPTED = 130
 _unsaid: list[Callable[[], None]] = []
@@ -24,13 +26,6 @@ def _speak() -> None:
             _unsaid.pop()()
 
 
-def _is_interrupt(error: BaseException | None) -> bool:
-    """Numba wraps a Ctrl-C that comes as compiled code returns in one `SystemError` or more."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
-
-
 @contextmanager
 def last_words(say: Callable[[], None]) -> Iterator[None]:
     """Call `say` once if Ctrl-C ends the block, even from another thread."""
@@ -38,7 +33,7 @@ def last_words(say: Callable[[], None]) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemError) as error:
-        if not _is_interrupt(error):
+        if not is_interrupt(error):
             raise
         _speak()
         raise KeyboardInterrupt from None

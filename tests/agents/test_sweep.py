@@ -52,6 +52,36 @@ def test_a_sweep_records_a_failure_and_skips_what_is_finished(turnpike, monkeypa
     assert "other settings" in turnpike("sweep", "paper", "--setting", "steps=9", status=2)
 
 
+def numbas_interrupt(*_):
+    raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+
+@pytest.mark.usefixtures("short_scores")
+def test_ctrl_c_in_a_proof_keeps_every_run_with_its_cost(turnpike, monkeypatch):
+    command = ["sweep", "paper", "--algo", "best", "--seeds", "0-1", "--jobs", 1, "--json"]
+    with monkeypatch.context() as patch:
+        patch.setattr("turnpike_gym.analysis.machine.scorer.MachineScorer._check", numbas_interrupt)
+        turnpike(*command[:-1], status=130)
+        unproven = turnpike(*command, "--no-proof")
+    assert unproven["skipped"] == 2 and unproven["algorithms"] == []
+    assert [(run["gap"], run["error"]) for run in unproven["runs"]] == [(None, None)] * 2
+    monkeypatch.setattr(sweeps, "start_run", pytest.fail)
+    for run, before in zip(turnpike(*command)["runs"], unproven["runs"], strict=True):
+        assert run["average_cost"] == before["average_cost"] == pytest.approx(145 / 24)
+        assert run["gap"] == 0 and run["converged"]
+
+
+@pytest.mark.usefixtures("short_scores")
+def test_a_failed_proof_keeps_its_run_and_is_tried_again(turnpike, monkeypatch):
+    command = ["sweep", "paper", "--algo", "best", "--seeds", 0, "--jobs", 1, "--json"]
+    with monkeypatch.context() as patch:
+        patch.setattr("turnpike_gym.analysis.machine.scorer.MachineScorer._check", lambda *_: 1 / 0)
+        (run,) = turnpike(*command, status=1)["runs"]
+    assert "ZeroDivision" in run["error"] and run["average_cost"] == pytest.approx(145 / 24)
+    assert turnpike(*command)["runs"][0]["gap"] == 0
+    assert not list(Path("sweeps").rglob("*.failed.json"))
+
+
 def test_a_sweep_replaces_no_file_of_the_users(turnpike):
     Path("runs.csv").write_text("mine")
     assert "runs.csv: is not as a sweep" in turnpike("sweep", "paper", "--out", ".", status=2)

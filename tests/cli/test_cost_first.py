@@ -135,6 +135,13 @@ def test_a_users_policy_has_one_trial_for_its_cost_and_its_proof(monkeypatch):
     assert awaited.ci95 == tg.evaluate(edd, periods=8_000).ci95
 
 
+def test_a_benchmark_shows_the_first_cost_on_a_large_instance(monkeypatch, capsys):
+    monkeypatch.setattr("turnpike_gym.benchmarking.is_quick", lambda _: False)
+    tg.benchmark({"lathe": "paper"}, ["e1:3", "myopic"])
+    shown = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Cost")]
+    assert shown == ["Cost of e1:3 on lathe: 6.53125. Its proof can take minutes."]
+
+
 def quick_bound(model):
     return tg.lower_bound(model, effort=0.01)
 
