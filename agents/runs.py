@@ -192,11 +192,21 @@ class Run:
             ) from None
 
 
+def _names(field: Any) -> list[str]:
+    """Name the entries of a list of stocks, machines or the like."""
+    entries = field if isinstance(field, list | tuple) else ()
+    return [entry["name"] for entry in entries if isinstance(entry, dict) and "name" in entry]
+
+
 def instance_difference(own: Model, other: Model) -> str:
     """Name the first field in which two instances differ."""
-    there, here = dump_instance(own.instance), dump_instance(other.instance)
-    key = next(key for key in ("model", *there, *here) if there.get(key) != here.get(key))
-    return f"its {key} is {quote(there.get(key))}, not {quote(here.get(key))}"
+    there, here, path = dump_instance(own.instance), dump_instance(other.instance), []
+    while isinstance(there, dict) and isinstance(here, dict):
+        key = next(key for key in ("model", *there, *here) if there.get(key) != here.get(key))
+        there, here, path = there.get(key), here.get(key), [*path, str(key)]
+        if (names := _names(there)) and names == _names(here):
+            there, here = (dict(zip(names, each or (), strict=True)) for each in (there, here))
+    return f"its {'.'.join(path)} is {quote(there)}, not {quote(here)}"
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:

@@ -62,6 +62,7 @@ def compare(
             say(f"Left out, as they are slow here: {', '.join(done[0].left_out)}.", stderr=True)
         for path in out or ():
             if path.exists() and len(done) < len(cases):  # a part does not replace a whole
+                say(f"Left {path} as it was.", stderr=True)
                 continue
             result.save(path, force=force)
             say(f"Wrote {path}.", stderr=True)

@@ -4,7 +4,7 @@ One seed gives all policies the same events (common random numbers).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -145,6 +145,7 @@ def simulate(
     """Run a policy, and again in fewer and longer episodes while its cost or a position moves on.
 
     The usual warm-up suits a good policy. A poor one may take far longer to forget its start.
+    A memory may settle as slowly as a running mean does, and so have as far to go as it last came.
     The `first` run may be at hand. Raises `Unstable` if a position is still growing in the last.
     """
     sample = first or run_once(policy, seed, budget, charged)
@@ -153,7 +154,9 @@ def simulate(
         affordable = episodes >= 8 * _LONGER or not (policy.effort < 1 or policy.pace)
         if affordable and (sample.drift > _SLIGHT * abs(sample.costs.mean()) or sample.growing):
             longer = Budget(max(8, episodes // _LONGER), warm_up + length, _LONGER * length)
-            sample = run_once(policy, seed, longer, charged)
+            before, sample = sample.costs.mean(), run_once(policy, seed, longer, charged)
+            if policy.remembers:
+                sample = replace(sample, drift=max(sample.drift, abs(sample.costs.mean() - before)))
     if sample.growing:
         raise Unstable(sample.growing)
     return sample

@@ -85,13 +85,17 @@ def _difference(own: Evaluation, other: Evaluation) -> Estimate | None:
         return Estimate.exactly(0.0 if same else own.average_cost - other.average_cost)
     if any(not result.exact and result.sample is None for result in (own, other)):
         return None  # its events were its own
+    low, high = (a - b for a, b in zip(own.ci95 or (), (other.ci95 or ())[::-1], strict=True))
+    apart = Estimate(own.average_cost - other.average_cost, low, high)
     if own.exact or other.exact:  # which adds no error
-        low, high = (a - b for a, b in zip(own.ci95 or (), (other.ci95 or ())[::-1], strict=True))
-        return Estimate(own.average_cost - other.average_cost, low, high)
+        return apart
     assert own.sample is not None and other.sample is not None
     first, second = own.sample.costs, other.sample.costs
     shared = min(len(first), len(second))
-    return Estimate.of(first[:shared] - second[:shared])
+    paired = Estimate.of(first[:shared] - second[:shared])
+    if own.sample.budget[1:] == other.sample.budget[1:]:
+        return paired.widened(paired.half + own.sample.drift + other.sample.drift)
+    return apart  # episodes of unlike lengths share few of their events
 
 
 def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:

@@ -104,6 +104,8 @@ class Scorer:
         result, remarks = result or self._in_changed_problem, self.remarks
         if result.exact and isinstance(subject, Examined):
             remarks = [f"borne out by {subject.calls:,} calls in order", *remarks]
+        if subject.remembers and result.sample and (periods := result.sample.budget.periods):
+            remarks = [f"what it does after {periods:,} periods in a row is not seen", *remarks]
         return replace(result, method="; ".join([result.method, *remarks]))
 
     @cached_property

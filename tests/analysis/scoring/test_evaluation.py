@@ -150,6 +150,53 @@ def test_a_comparison_pairs_each_policy_with_the_cheapest():
     assert all(row.decision_time > 0 for row in rows.values())
 
 
+def test_episodes_of_unlike_lengths_are_not_paired():
+    class Remembering(tg.Policy):
+        tabular, remembers = False, True
+
+        def work(self, states):
+            return edd.work(states)
+
+    edd, asked = load_policy("edd", "two-items"), {"periods": 200_000, "proof": False}
+    policies = {"edd": Remembering(edd.model), "random": "random"}
+    first, second = compare("two-items", policies, **asked).rows
+    own, other = second.evaluation, first.evaluation
+    assert own.sample.budget.length < other.sample.budget.length
+    assert second.difference.mean == own.average_cost - other.average_cost
+    assert second.difference.high == own.ci95[1] - other.ci95[0]
+
+
+def test_the_interval_of_a_policy_that_settles_slowly_holds_its_long_run():
+    class Settling:
+        """Its level is too high in a share of the periods that falls as their square root."""
+
+        periods = 0
+
+        def __call__(self, observation):
+            self.periods += 1
+            return base_stock(
+                observation, 3 + 20 * (self.periods % 256 + 1 < 800 / self.periods**0.5)
+            )
+
+    result = evaluate(Settling(), "paper", periods=64_000)
+    assert result.ci95[0] < 145 / 24 < result.ci95[1] and "periods in a row" in result.method
+
+
+def test_a_zero_optimum_leaves_costs_to_be_drawn_and_says_why_there_is_no_gap():
+    shop = load_instance("paper", availability=1.0, regular_cost=0)
+    result = compare(shop, ["optimal", "base-stock:3"])
+    assert result.rows[1].evaluation.gap is None and "optimum may be 0" in repr(result)
+    assert result.figure().axes[0].get_xlabel() == "cost per period"
+
+
+def test_an_agent_of_another_instance_is_refused_by_the_field_that_differs():
+    from turnpike_gym.agents.shipped import PRETRAINED
+
+    other = load_instance("lost-sales", **{"stocks.shelf.lost_cost": 7})
+    with pytest.raises(InputError, match=r"its stocks\.shelf\.lost_cost is 4\.0, not 7\.0"):
+        load_policy(PRETRAINED / "lost-sales", other)
+
+
 def test_a_decision_is_not_timed_on_states_that_a_shared_planner_has_seen(monkeypatch):
     seeds, begin = [], comparison.begin
     monkeypatch.setattr(comparison, "begin", lambda *x: seeds.append(x[1]) or begin(*x))
