@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from .analysis.suites.showing import Benchmark, write_files
 from .analysis.suites.store import SUMMARIES, Score, digest, read_score, score_path, write_score
 from .analysis.suites.suite import load_suite
 from .analysis.suites.summary import summarise
+from .baselines.interfaces import PLANNED
 from .baselines.models import baseline_names, baselines_of, is_baseline
 from .baselines.policy import Policy
 from .envs.interfaces import Model
@@ -54,7 +56,7 @@ class _Job(NamedTuple):
     entrant: _Entrant
     env: Any
     options: dict[str, Any]
-    leads: bool = False  # it is the first on its instance, and so waits for the proof
+    leads: bool = False  # it is the first on an instance whose proof is long
 
     def setting(self) -> dict[str, Any]:
         """Return what a stored score must agree with."""
@@ -97,15 +99,21 @@ def _entrant(policy: Any) -> _Entrant:
     return _Entrant(policy, files={}, identity=policy.lower() if known else None)
 
 
-def _applies(policy: Any, model: Model) -> bool:
+def _is_named(policy: Any, model: Model) -> bool:
+    """Tell whether the model has a policy of this name. One of the user's always counts."""
     if not isinstance(policy, str):
         return True
     if policy == "pretrained":
         return shipped_folder(model) is not None
-    if not is_baseline(policy):
-        return True
-    stem, own = policy.lower().partition(":")[0], baselines_of(model)
-    return stem in (x.lower().partition(":")[0] for x in own.names()) and own.applies(stem)
+    stems = (name.lower().partition(":")[0] for name in baseline_names(model))
+    return not is_baseline(policy) or policy.lower().partition(":")[0] in stems
+
+
+def _applies(policy: Any, model: Model) -> bool:
+    if not _is_named(policy, model):
+        return False
+    ours = isinstance(policy, str) and is_baseline(policy)
+    return not ours or baselines_of(model).applies(policy.lower().partition(":")[0])
 
 
 @contextmanager
@@ -128,6 +136,14 @@ def _opened(job: _Job) -> Iterator[tuple[Any, Any]]:
         yield policy, where
 
 
+def _leader(jobs: list[_Job]) -> _Job | None:
+    """Pick the job that makes an instance's proof, if that is long. Its cost should be quick."""
+    if is_quick(model := load_model(jobs[0].instance)):
+        return None
+    plain = (job for job in jobs if str(job.entrant.identity).partition(":")[0] not in PLANNED)
+    return next((job for job in plain if _is_named(job.entrant.policy, model)), jobs[0])
+
+
 def _announce(job: _Job, cost: Evaluation) -> None:
     """A local worker shares the caller's standard error."""
     line = f"Cost of {job.label} on {job.name}: {cost_text(cost)}. Its proof can take minutes."
@@ -135,13 +151,12 @@ def _announce(job: _Job, cost: Evaluation) -> None:
 
 
 def _score(job: _Job) -> dict[str, Any] | None:
-    if not _applies(job.entrant.policy, model := load_model(job.instance)):
+    if not _applies(job.entrant.policy, load_model(job.instance)):
         return None
-    awaited = job.leads and not is_quick(model)
     options = {key: value for key, value in job.options.items() if key in _OPTIONS}
     asked = {key: job.options[key] for key in ("seed", "periods")}
     with (
-        interim.taken_by(partial(_announce, job)) if awaited else nullcontext(),
+        interim.taken_by(partial(_announce, job)) if job.leads else nullcontext(),
         _opened(job) as (policy, where),
         api.scorer_for(policy, where, options, limits=Thresholds(), **asked) as scorer,
     ):
@@ -242,12 +257,13 @@ def benchmark(
     waiting = [job for job in planned if (job.label, job.name) not in scores]
     order = {name: place for place, name in enumerate(models)}
     waiting.sort(key=lambda job: order[job.name])  # so that an instance is solved once
-    leaders = {job.name: job.label for job in reversed(waiting)}
-    waiting = [job._replace(leads=leaders[job.name] == job.label) for job in waiting]
+    leaders = {name: _leader(list(own)) for name, own in groupby(waiting, lambda job: job.name)}
+    waiting = [job._replace(leads=job is leaders[job.name]) for job in waiting]
+    waiting.sort(key=lambda job: (order[job.name], not job.leads))
     with (
         progress.on_stderr(),
         as_loaded([env, *labelled.values()]),
-        running(_score, waiting, jobs, scheduler) as outcomes,
+        running(_score, waiting, jobs, scheduler, lambda job: job.leads) as outcomes,
         progress.task("Scoring", len(waiting)) as update,
     ):
         for done, (job, outcome) in enumerate(outcomes, 1):

@@ -21,6 +21,7 @@ from ..analysis.reports.wording import stored_cost_text
 from ..envs.interfaces import Model
 from ..envs.loading import dump_instance, load_model
 from ..solvers.load import refuse_overload
+from ..solvers.optimum import is_quick
 from ..support import progress
 from ..support.errors import InputError, blaming
 from ..support.files import WriteError, check_writable, read_document, to_json, write_atomic
@@ -141,7 +142,9 @@ def _prove(jobs: list[Job], out: Path, workers: int, scheduler: str | None) -> N
     with progress.task(name, len(waiting)) as update:
         for first in range(0, len(waiting), _HELD):
             some = [loaded(job) for job in waiting[first : first + _HELD]]
-            with running(run_job, some, workers, scheduler) as outcomes:
+            firsts = {job.name: job for job in reversed(some)}.values()
+            leaders = [job for job in firsts if not is_quick(load_model(job.instance))]
+            with running(run_job, some, workers, scheduler, leaders.__contains__) as outcomes:
                 for done, (job, outcome) in enumerate(outcomes, first + 1):
                     _store(job, out, outcome)
                     update(done)

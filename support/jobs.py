@@ -90,7 +90,7 @@ def _locally(function: Callable[[Any], Any], jobs: dict[int, Any], workers: int)
     if (workers := cpu_count() if workers == -1 else workers) == 1:
         yield from ((index, _attempt(function, job)) for index, job in jobs.items())
         return
-    share = str(max(cpu_count() // workers, 1))
+    share = str(max(cpu_count() // min(workers, len(jobs)), 1))
     limits = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
     waiting, idle = deque(jobs), []
     busy: dict[Future[Any], tuple[int, ProcessPoolExecutor]] = {}
@@ -143,16 +143,28 @@ def _on_cluster(function: Callable[[Any], Any], jobs: dict[int, Any], scheduler:
 
 @contextmanager
 def running(
-    function: Callable[[Job], Any], jobs: Sequence[Job], workers: int, scheduler: str | None
+    function: Callable[[Job], Any],
+    jobs: Sequence[Job],
+    workers: int,
+    scheduler: str | None,
+    leads: Callable[[Job], bool] = lambda _: False,
 ) -> Iterator[Iterator[tuple[Job, Any]]]:
-    """Yield the jobs with their outcomes, as they finish. Leaving the block stops the rest."""
-    if not jobs:
-        yield iter(())
-        return
-    numbered = dict(enumerate(jobs))
-    if scheduler:
-        outcomes = _on_cluster(function, numbered, scheduler)
-    else:
-        outcomes = _locally(function, numbered, workers)
-    with closing(outcomes):
-        yield ((jobs[index], outcome) for index, outcome in outcomes)
+    """Yield the jobs with their outcomes, as they finish. Leaving the block stops the rest.
+
+    A job that `leads` caches what others need. Where jobs run side by side, those wait for it.
+    """
+
+    def outcomes() -> Generator[tuple[Job, Any], None, None]:
+        waves: list[dict[int, Job]] = [{}, {}]
+        for index, job in enumerate(jobs):
+            waves[not (leads(job) and (scheduler or workers != 1))][index] = job
+        for wave in filter(None, waves):
+            if scheduler:
+                found = _on_cluster(function, wave, scheduler)
+            else:
+                found = _locally(function, wave, workers)
+            with closing(found):
+                yield from ((jobs[index], outcome) for index, outcome in found)
+
+    with closing(outcomes()) as finished:
+        yield finished

@@ -3,6 +3,7 @@
 import importlib
 import os
 import threading
+import time
 
 import numpy as np
 
@@ -47,3 +48,14 @@ def test_workers_run_the_code_that_is_loaded_here(tmp_path, monkeypatch):
     importlib.reload(edited.edited_part)
     edited.LEVEL = 4
     assert answer() == 204
+
+
+def test_jobs_side_by_side_wait_for_those_that_lead(tmp_path):
+    def job(name):
+        if name == "leader":
+            time.sleep(0.5)
+            (tmp_path / "cache").touch()
+        return (tmp_path / "cache").exists()
+
+    with running(job, ["follower", "leader"], 2, None, "leader".__eq__) as outcomes:
+        assert list(outcomes) == [("leader", True), ("follower", True)]
