@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from .files import printable
 
 CSV_FORMAT = 1
+_MARKUP = r"[\\`*_\[\]>|&$]|<(?! )"  # of Markdown; no tag starts with a space
 # RL's settings are named by Greek letters, which pdfLaTeX knows only in formulas.
 _GREEK = {x: unicodedata.name(x).split()[-1].lower() for x in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"}
 _GREEK |= {"λ": "lambda", "Λ": "lambda"}
@@ -42,9 +43,7 @@ class Table(NamedTuple):
 
     def markdown(self) -> str:
         def line(cells: Sequence[str]) -> str:
-            escaped = (
-                re.sub(r"([\\`*_\[\]<>|&$])", r"\\\1", cell).replace("\n", " ") for cell in cells
-            )
+            escaped = (re.sub(_MARKUP, r"\\\g<0>", cell).replace("\n", " ") for cell in cells)
             return printable(f"| {' | '.join(escaped)} |\n")
 
         return "".join(map(line, [self.header, ["---"] * len(self.header), *self.rows]))
