@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .agents.shipped import shipped_agents, shipped_folder
+from .agents.shipped import pretrained_run, shipped_agents, shipped_folder
 from .analysis.adapting.external import adapt
 from .analysis.environments.opening import import_object, model_of, open_instance
 from .analysis.environments.stack import Stack
@@ -52,8 +52,6 @@ def is_run(policy: Any) -> bool:
 def _from_text(text: str, model: Model) -> Any:
     """Return one of the package's policies, or the user's object."""
     if text == "pretrained":
-        from .agents.runs import pretrained_run
-
         return pretrained_run(model).policy(model)
     if is_baseline(text):
         return make_baseline(text, model)

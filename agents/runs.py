@@ -30,7 +30,6 @@ from ..support.files import WriteError, is_draft, read_bytes, read_document, to_
 from .interfaces import Tensors, layout, require_layout, require_like
 from .isolation import isolated
 from .recipes import learner_class
-from .shipped import shipped_folder
 
 FORMAT = 1
 FORMAT_WITH_ORIGIN = 2  # of a run.json that has `started_from`
@@ -240,13 +239,3 @@ def agent_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
     run.policy()
     paths = run.folder / "run.json", run.agent
     return {path.name: read_bytes(path, MAX_TENSOR_BYTES) for path in paths}
-
-
-def pretrained_run(model: Model) -> Run:
-    """Return the shipped run of a preset, or the one that serves any instance of its model."""
-    if folder := shipped_folder(model):
-        return open_run(folder)
-    raise InputError(
-        "pretrained agents exist for most presets and for cyclic shops, but not for this instance; "
-        "use `turnpike train`"
-    )

@@ -27,7 +27,7 @@ from .interfaces import Learner, Tensors, prefixed, require_like, subset
 from .isolation import isolated
 from .recipes import algorithm_name, learner_class, recipe, same_weights
 from .runs import Run, fingerprint, load_tensors, open_run, save_tensors
-from .shipped import shipped_agents
+from .shipped import pretrained_run, shipped_agents
 
 _CURVE_ROUNDS = 12
 
@@ -63,7 +63,7 @@ def free_folder(instance: Any, algorithm: str, seed: int) -> Path:
 
 def open_origin(agent: str | os.PathLike[str], model: Model) -> Run:
     """Open the run that training is to start from."""
-    return runs.pretrained_run(model) if agent == "pretrained" else open_run(agent)
+    return pretrained_run(model) if agent == "pretrained" else open_run(agent)
 
 
 def _origin_weights(origin: Run, model: Model) -> Tensors:

@@ -17,7 +17,7 @@ from bound_scale import SHOPS
 from printing import print_table
 
 from turnpike_gym.agents.best import ValueLearner
-from turnpike_gym.agents.runs import pretrained_run
+from turnpike_gym.agents.shipped import pretrained_run
 from turnpike_gym.baselines.policy import Policy
 from turnpike_gym.baselines.shop.rules import DispatchingRule
 from turnpike_gym.envs.loading import load_model

@@ -14,7 +14,8 @@ from printing import print_table
 import turnpike_gym as tg
 from turnpike_gym.agents.isolation import isolated
 from turnpike_gym.agents.recipes import learner_class, recipe
-from turnpike_gym.agents.runs import Run, load_tensors, pretrained_run
+from turnpike_gym.agents.runs import Run, load_tensors
+from turnpike_gym.agents.shipped import pretrained_run
 from turnpike_gym.envs.interfaces import Model
 
 TARGET, EFFORTS, ROUNDS = 0.001, (0.03, 0.1, 0.3, 1), 2

@@ -66,9 +66,9 @@ def test_a_grid_is_refused_before_any_work(turnpike):
 
 
 def test_a_sweep_keeps_values_apart(turnpike, monkeypatch):
-    def finish(run, report):
+    def finish(run, **_):
         result = {"average_cost": run.model.instance.activities[0].cost, "gap": 0, "verdict": "-"}
-        (run.folder / "result.json").write_text(json.dumps(result))
+        (run.folder / "result.json").write_text(json.dumps(result | {"reference_kind": "optimum"}))
         (run.folder / "agent.safetensors").write_text("")
 
     def sweep(values):
