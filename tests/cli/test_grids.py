@@ -67,7 +67,7 @@ def test_a_grid_is_refused_before_any_work(turnpike):
 
 def test_a_sweep_keeps_values_apart(turnpike, monkeypatch):
     def finish(run, **_):
-        result = {"average_cost": run.model.instance.activities[0].cost, "gap": 0, "verdict": "-"}
+        result = {"for": run.model.instance.activities[0].cost, "gap": 0, "verdict": "-"}
         (run.folder / "result.json").write_text(json.dumps(result | {"reference_kind": "optimum"}))
         (run.folder / "agent.safetensors").write_text("")
 
@@ -81,6 +81,6 @@ def test_a_sweep_keeps_values_apart(turnpike, monkeypatch):
     assert summary["skipped"] == 2
     for run in summary["runs"]:
         stored = json.loads(Path("sweeps", run["folder"], "result.json").read_text())
-        assert stored["average_cost"] == run["set"]["activities.order.cost"]
+        assert stored["for"] == run["set"]["activities.order.cost"]
     assert len({run["instance"] for run in summary["runs"]}) == 3
     assert Path("sweeps/runs.csv").read_text().count("activities.order.cost,format") == 1
