@@ -49,8 +49,10 @@ def test_an_estimate_shows_its_whole_interval(value, below, above, beside, as_sh
     elif half:
         mean, shown = text.split(" ± ")
         assert read(shown) >= half * (1 - NOISE) and last_place(mean) == last_place(shown)
-        unit = max(last_place(mean), read(shown) / 10)
+        zeros = 0 if "." in shown else max(len(shown.rstrip("%")) - 2, 0)
+        unit = last_place(mean) * 10**zeros
         assert abs(read(mean) - Fraction(value)) <= unit / 2 + abs(value) * NOISE
+        assert "." not in shown or read(shown) <= 100 * last_place(shown)
         assert len(re.sub(r"\D", "", shown).strip("0")) <= 2
 
 
