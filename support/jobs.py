@@ -155,10 +155,10 @@ def running(
     """
 
     def outcomes() -> Generator[tuple[Job, Any], None, None]:
-        waves: list[dict[int, Job]] = [{}, {}]
-        for index, job in enumerate(jobs):
-            waves[not (leads(job) and (scheduler or workers != 1))][index] = job
-        for wave in filter(None, waves):
+        parallel = bool(scheduler) or workers != 1
+        first = {index: job for index, job in enumerate(jobs) if parallel and leads(job)}
+        rest = {index: job for index, job in enumerate(jobs) if index not in first}
+        for wave in filter(None, [first, rest]):
             if scheduler:
                 found = _on_cluster(function, wave, scheduler)
             else:

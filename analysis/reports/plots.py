@@ -120,7 +120,7 @@ def facet_distance(
 def gap_bars(figure: Figure, rows: Sequence[Row], labels: Sequence[str], axis: str) -> None:
     """Show gaps with their intervals or, if one is lacking, costs. `axis` names the labels."""
     axes, kinds = panels_of(figure), {row.evaluation.reference_kind for row in rows}
-    costs = None in kinds or any(x.evaluation.stable and x.evaluation.gap is None for x in rows)
+    costs = None in kinds or any(row.evaluation.lacks_gap for row in rows)
     for place, row in enumerate(rows):
         own = row.evaluation
         value, span, text = own.gap, own.gap_ci95, gap_text(own)

@@ -130,7 +130,7 @@ def comparison_report(model: Model, rows: Sequence[Row], name: str, note: str, b
         facts = {str(result.reference_kind): wording.reference_text(result), **facts}
         ranged = "A line is the range of the true gap. A bar is the estimated cost above the bound."
         lines = ranged if result.reference_kind == "lower bound" else "Lines are 95% intervals."
-        gaps = all(row.evaluation.gap is not None for row in rows if row.evaluation.stable)
+        gaps = not any(row.evaluation.lacks_gap for row in rows)
         sections += [Section("Gaps", lines, image=bars) if gaps else costs, *_way_back(rows)]
         sections += report_of(model).recovery()
     else:
@@ -143,20 +143,16 @@ def comparison_report(model: Model, rows: Sequence[Row], name: str, note: str, b
 def sweep_report(summary: Mapping[str, Any]) -> str:
     """Return the page of a sweep."""
     runs, algorithms = summary["runs"], summary["algorithms"]
-    sections = [
-        Section(
-            "Algorithms",
+    sections = []
+    if algorithms:
+        means = (
             "The interquartile mean of the gap over all runs, with a 95% interval from resampling "
             "the seeds of each instance. An unstable run counts as an infinite gap. "
-            + " ".join(wording.summed_gaps_notes(runs)),
-            wording.sweep_table(algorithms),
-        ),
-        Section(
-            "Performance profiles",
-            "The share of runs whose gap is at most the given one, with pointwise 95% bands.",
-            image=plot(3.2, plots.performance_profiles, algorithms) if algorithms else None,
-        ),
-    ] * bool(algorithms)
+        ) + " ".join(wording.summed_gaps_notes(runs))
+        shares = "The share of runs whose gap is at most the given one, with pointwise 95% bands."
+        profiles = plot(3.2, plots.performance_profiles, algorithms)
+        sections.append(Section("Algorithms", means, wording.sweep_table(algorithms)))
+        sections.append(Section("Performance profiles", shares, image=profiles))
     note = "Only runs with a proof are summed up."
     sections.append(Section("Every run", note, wording.runs_table(runs)))
     failed = sum(run["error"] is not None for run in runs)

@@ -114,7 +114,7 @@ def comparison_note(rows: Sequence[Row], left_out: Sequence[str] = ()) -> str:
         "plan": f"The best plan found costs {reference}; it is not proven optimal.",
         None: "There is no proof, and so no gap or verdict.",
     }
-    lacking = any(x.reference_kind and x.stable and x.gap is None for x in results)
+    lacking = any(result.lacks_gap for result in results)
     why = " A cost has no gap if the optimum may be 0, or in a changed problem." * lacking
     return f"{basis[first.reference_kind]}{why} {reading_note(left_out)}"
 

@@ -61,6 +61,11 @@ class Evaluation:
         """Whether the cost is an order book's total, and not that of a period."""
         return self.reference_kind == "plan" or bool(self.sample and not self.sample.budget.length)
 
+    @property
+    def lacks_gap(self) -> bool:
+        """Whether a cost was held against a reference, and yet has no gap."""
+        return self.reference_kind is not None and self.stable and self.gap is None
+
     @classmethod
     def of_cost(cls, cost: Estimate | None, method: str, **details: Any) -> "Evaluation":
         """Return a cost with no proof. No `cost` is instability."""

@@ -90,12 +90,12 @@ def _difference(own: Evaluation, other: Evaluation) -> Estimate | None:
     if own.exact or other.exact:  # which adds no error
         return apart
     assert own.sample is not None and other.sample is not None
+    if own.sample.budget[1:] != other.sample.budget[1:]:  # unlike lengths share few events
+        return apart
     first, second = own.sample.costs, other.sample.costs
     shared = min(len(first), len(second))
     paired = Estimate.of(first[:shared] - second[:shared])
-    if own.sample.budget[1:] == other.sample.budget[1:]:
-        return paired.widened(paired.half + own.sample.drift + other.sample.drift)
-    return apart  # episodes of unlike lengths share few of their events
+    return paired.widened(paired.half + own.sample.drift + other.sample.drift)
 
 
 def _beside(best: Row, row: Row, culprit: str, limits: Thresholds) -> Row:
