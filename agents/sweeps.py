@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from ..analysis.reports.aggregates import summarise_runs
 from ..analysis.reports.outputs import Outputs
 from ..analysis.reports.report import sweep_report
+from ..analysis.reports.text_table import to_csv
 from ..analysis.reports.wording import stored_cost_text
 from ..envs.interfaces import Model
 from ..envs.loading import dump_instance, load_model
@@ -26,7 +27,6 @@ from ..support import progress
 from ..support.errors import InputError, blaming
 from ..support.files import WriteError, check_writable, read_document, to_json, write_atomic
 from ..support.jobs import Failure, running
-from ..support.text_table import to_csv
 from .recipes import algorithm_name, recipe
 from .runs import agent_files
 from .training import finish_run, resume_run, start_run

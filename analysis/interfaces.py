@@ -12,7 +12,7 @@ from ..baselines.models import baselines_of
 from ..baselines.policy import Policy
 from ..envs.interfaces import OfModel, Part
 from ..solvers.interfaces import Chain
-from ..support.text_table import Table
+from .reports.text_table import Table
 from .running.costs import Sample
 from .running.evaluation import Evaluation
 

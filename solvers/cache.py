@@ -19,6 +19,7 @@ from platformdirs import user_cache_path
 from ..envs.interfaces import Model
 from ..support.errors import InputError
 from ..support.files import read_bytes, write_atomic
+from ..support.source import layer_digest
 
 FORMAT = 1
 MAX_FILE_BYTES = 128 * 2**20
@@ -30,22 +31,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _OUR_FILES = re.compile(
     r"[0-9a-f]{24}-(prices|bound|cuts|incumbent|rival|slack|optimum|rule)\b.*\.(npz|json)"
 )
-
-
-def source_digest(*folders: Path) -> str:
-    """Return a digest of the Python code under some folders, wherever they are installed."""
-    digest = hashlib.sha256()
-    for folder in folders:
-        for file in sorted(folder.rglob("*.py")) or sorted(folder.rglob("*.pyc")):
-            if file.is_file():  # an editor's lock can be a dangling link of that name
-                digest.update(file.relative_to(folder).as_posix().encode())
-                digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return digest.hexdigest()
-
-
-_LAYERS = "support", "envs", "solvers", "baselines"
-# Taken on import, so that it describes the code that runs even if the files change afterwards.
-SOURCE = source_digest(*(Path(__file__).parents[1] / layer for layer in _LAYERS))
+SOURCE = tuple(map(layer_digest, ("support", "envs", "solvers", "baselines")))
 
 
 class CacheEntry:

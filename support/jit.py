@@ -6,15 +6,35 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import njit, typeof
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+from .source import LAYERS, ROOT, layer_digest
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ALLOCATION: dict[str, Any] = {"_nrt": False}
 _STAGE: dict[str, Any] = {**_OPTIONS, **_NO_ALLOCATION, "no_cpython_wrapper": True}
 
 
+class _UserFolderFirst(CompileResultCacheImpl):
+    """Files in an installed package would outlive `pip uninstall`, and hide an editable install."""
+
+    _locator_classes = sorted(
+        CompileResultCacheImpl._locator_classes, key=lambda kind: "InTree" in kind.__name__
+    )
+
+
 class _OptionalCache(FunctionCache):
     """Numba's cache, where a damaged file or a full disk costs only the time to compile."""
+
+    _impl_class = CompileResultCacheImpl if (ROOT / "pyproject.toml").exists() else _UserFolderFirst
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba watches only the function's own file, but compiles in what it uses from others.
+        layer = function.__module__.removeprefix("turnpike_gym.").partition(".")[0]
+        used = LAYERS[: LAYERS.index(layer) + 1] if layer in LAYERS else ()
+        index: Any = self._cache_file
+        index._source_stamp = index._source_stamp, *map(layer_digest, used)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -16,21 +16,10 @@ from packaging.utils import canonicalize_name
 
 import turnpike_gym
 from turnpike_gym.envs.models import MODELS
+from turnpike_gym.support import source
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "cli",
-    "benchmarking",
-    "api",
-    "agents",
-    "analysis",
-    "baselines",
-    "solvers",
-    "planning",
-    "envs",
-    "sheets",
-    "support",
-]
+LAYERS = ["cli", "benchmarking", "api", *reversed(source.LAYERS)]
 TORCH = {"torch", "stable_baselines3", "sb3_contrib", "tensordict", "tianshou"}
 
 

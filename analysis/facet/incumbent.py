@@ -7,7 +7,6 @@ that are reported afterwards.
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,15 +16,16 @@ from ...baselines.trials import race, trial
 from ...baselines.turnpike import best_untrained
 from ...envs.interfaces import Model
 from ...envs.loading import preset_of
-from ...solvers.cache import CacheEntry, source_digest
+from ...solvers.cache import CacheEntry
 from ...solvers.models import stages_of
+from ...support.source import layer_digest
 from ..running.budget import plan_budget
 from ..running.stability import fails_to_recover
 from .bound import lower_bound
 
 # Gives the trained agents that can act on a model, by name. They live in a layer above this one.
 Agents = Callable[[Model], Mapping[str, Policy]]
-SOURCE = source_digest(Path(__file__).parents[1])  # results depend on this layer's code too
+SOURCE = layer_digest("analysis")  # results depend on this layer's code too
 _SEED = 2**31 - 1
 _NEAR, _TRIAL_SHARE = 0.06, 0.3  # of the bound; of the periods of an evaluation
 _SECONDS_TO_LOAD = 2  # an agent, and torch with it

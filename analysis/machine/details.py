@@ -11,8 +11,8 @@ from ...envs.machine.model import MachineModel
 from ...solvers.items.prices.supporting import supporting_prices
 from ...solvers.optimum import solve_optimum
 from ...support.rounding import plain
-from ...support.text_table import Table
 from ..interfaces import Details
+from ..reports.text_table import Table
 from .classes import SHOWN, best_classes
 
 _ROWS = 24

@@ -10,8 +10,8 @@ from ...solvers.network.fluid import fluid
 from ...solvers.network.solver import solve_parts
 from ...solvers.optimum import try_optimum
 from ...support.rounding import plain
-from ...support.text_table import Table
 from ..interfaces import Details
+from ..reports.text_table import Table
 from ..running.costs import Sample
 
 _ROWS = 24

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...envs.interfaces import Model
-from ...support.text_table import Table, to_csv
 from ..scoring.comparison import Row
 from . import wording
 from .results import Results
+from .text_table import Table, to_csv
 
 _CSV_COLUMNS = (
     *("policy", "average_cost", "ci95", "gap", "gap_ci95", "exact", "stable", "versus"),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...support.errors import InputError, suggest
 from ...support.files import to_json, write_atomic
-from ...support.text_table import Table
+from .text_table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...support.rounding import DOWN, UP, number, percent, percent_range, plain
-from ...support.text_table import Table
 from ..facet.verdict import FacetCheck
 from ..running.evaluation import Evaluation
 from ..running.losses import Loss
 from ..running.rollouts import Estimate
 from ..scoring.comparison import Row
+from .text_table import Table
 
 _MOST_SPLITS = 12  # rows of each kind
 

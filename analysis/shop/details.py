@@ -8,8 +8,8 @@ import numpy as np
 from ...baselines.shop.nominal import nominal_schedule
 from ...envs.shop.model import ShopModel
 from ...support.rounding import plain
-from ...support.text_table import Table
 from ..interfaces import Details
+from ..reports.text_table import Table
 
 _ROWS = 24
 

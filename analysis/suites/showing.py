@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ...support.rounding import NEAREST, UP, percent, percent_range
-from ...support.text_table import Table, to_csv
 from ..interfaces import Section
 from ..reports.aggregates import gap_of
 from ..reports.page import BEST, LATE, OWN, page, plot, render_plot
 from ..reports.plots import panels_of
 from ..reports.results import Results
+from ..reports.text_table import Table, to_csv
 from ..reports.wording import (
     gap_from,
     reading_note,

@@ -21,12 +21,12 @@ import pytest
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.reports import page, plots, wording
+from turnpike_gym.analysis.reports.text_table import to_csv
 from turnpike_gym.cli.main import COMMANDS, main
 from turnpike_gym.cli.shared import common
 from turnpike_gym.envs.instance import Machine
 from turnpike_gym.envs.loading import dump_instance
 from turnpike_gym.planning.formats.machines import dump_machines
-from turnpike_gym.support.text_table import to_csv
 
 ORDERS = "job,machine,duration,due\nЗаказ,旋盤,4,4\nCafé😀,旋盤,2,5\n"
 LOG = "machine,start,end\n旋盤,10,12\n旋盤,30,33\n旋盤,50,51\n"

@@ -10,8 +10,8 @@ import pytest
 
 import turnpike_gym as tg
 from turnpike_gym.agents.shipped import PRETRAINED
+from turnpike_gym.analysis.reports.text_table import Table
 from turnpike_gym.api import labelled
-from turnpike_gym.support.text_table import Table
 
 HOSTILE = r"<b>$\frac$ & 5%_x"
 

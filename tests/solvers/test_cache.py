@@ -13,9 +13,10 @@ from turnpike_gym.baselines import trials, turnpike
 from turnpike_gym.baselines.shop.registry import ShopBaselines
 from turnpike_gym.envs.loading import load_model
 from turnpike_gym.solvers import cache
-from turnpike_gym.solvers.cache import CacheEntry, source_digest
+from turnpike_gym.solvers.cache import CacheEntry
 from turnpike_gym.solvers.items.prices import supporting as prices
 from turnpike_gym.solvers.optimum import solve_optimum
+from turnpike_gym.support.source import folder_digest
 
 MODEL = load_model("two-items")
 
@@ -87,10 +88,10 @@ def test_the_digest_follows_the_source_and_not_its_place(folder):
         shutil.copytree(root / name, folder / name)
         for name in ("support", "envs", "solvers", "baselines")
     ]
-    assert source_digest(*copies) == cache.SOURCE
+    assert tuple(map(folder_digest, copies)) == cache.SOURCE
     with (folder / "solvers" / "relaxation" / "penalty.py").open("a") as file:
         file.write("ROUNDS = 1\n")
-    assert source_digest(*copies) != cache.SOURCE
+    assert tuple(map(folder_digest, copies)) != cache.SOURCE
 
 
 def test_a_pickle_is_never_loaded():

@@ -9,10 +9,10 @@ import turnpike_gym as tg
 from turnpike_gym import InputError, check_facet, compare, evaluate, load_instance, load_policy
 from turnpike_gym.analysis.adapting.examined import Examined
 from turnpike_gym.analysis.reports.aggregates import summarise
+from turnpike_gym.analysis.reports.text_table import Table, to_csv
 from turnpike_gym.analysis.running import losses
 from turnpike_gym.analysis.scoring import comparison
 from turnpike_gym.baselines.policy import Policy
-from turnpike_gym.support.text_table import Table, to_csv
 
 
 def base_stock(observation, level=4):

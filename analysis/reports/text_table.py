@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .files import printable
+from ...support.files import printable
 
 CSV_FORMAT = 1
 _MARKUP = r"[\\`*_\[\]>|&$]|<(?! )"  # of Markdown; no tag starts with a space
