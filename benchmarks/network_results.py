@@ -165,7 +165,9 @@ def scale() -> None:
             runs = [
                 measure(__file__, "job", name, copies, TURNPIKE_CACHE=cache) for copies in (1, 10)
             ]
-            cells = [cell for _, peak, out in runs for cell in (f"{float(out):.3g}", f"{peak:.0f}")]
+            cells = [
+                cell for _, peak, out in runs for cell in (plain(float(out), 3), f"{peak:.0f}")
+            ]
             rows.append([name, *cells, f"{float(runs[1][2]) / float(runs[0][2]):.1f}"])
     header = "job", "seconds", "peak MB", "at ten times: seconds", "peak MB", "ratio of times"
     print_table(header, rows)
