@@ -38,6 +38,7 @@ class Policy(ABC):
     effort = 1.0
     pace = 0.0
     remembers = False
+    settles_after = 0  # periods, where a trial has seen a memory change what is done that late
 
     def __init__(self, model: Model, continuous: bool = False) -> None:
         self.model, self.continuous = model, continuous

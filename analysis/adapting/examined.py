@@ -24,8 +24,8 @@ class Examined(Policy):
         Why the policy is not `tabular`.
     observed
         States of the trial, and the work that was done in each.
-    calls
-        The length of the trial.
+    calls, longest
+        The length of the trial, and of its longest episode.
     ask
         Maps states to work, as was seen in the trial.
     together
@@ -45,6 +45,7 @@ class Examined(Policy):
         self.play, self._fresh = play, fresh
         self._may_be_markov = isinstance(policy, ExternalPolicy) or policy.is_markov
         self.doubt, self.calls, self.most_states, self.call_time = "", 0, 0, 0.0
+        self.longest = 0
         self.observed = np.empty((0, self.model.n_fields)), np.empty((0, self.model.n_work))
         self.ask: Ask = policy.work
         self.together: Callable[[], Ask] | None = None

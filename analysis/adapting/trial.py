@@ -7,7 +7,6 @@ and again when it is asked about those states out of order.
 
 import contextlib
 import time
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -17,22 +16,21 @@ from ...baselines.policy import Policy
 from ...envs.models import picture_of, spaces_of
 from ...envs.simulator import EpisodeState
 from ...support import progress
-from ...support.errors import InputError
-from ...support.randomness import global_generators, global_positions
-from ..environments.probing import shows_clock
+from ...support.randomness import global_positions
 from ..environments.snapshot import Snapshot
-from ..environments.stack import LONGEST_LIMIT, ProblemChanged
+from ..running.budget import plan_budget
 from ..running.rollouts import begin
-from ..running.stability import Unstable
-from .bystanders import guarded
-from .examined import Ask, Examined, Play
+from .ageing import last_shift
+from .examined import Ask, Examined
 from .external import Episode, ExternalPolicy, Stop
-from .subclass import play_alone
 
 # With three actions, a random one in 5,000 calls goes unseen in this many with a chance of 2e-6.
 TRIAL_CALLS = 100_000
 _LONGEST_SECONDS, _SHORT_SECONDS = 45, 4  # where an exact cost is at stake, and elsewhere
 _SHORT_EPISODE, _LONG_EPISODE = 500, 32_000
+_OLD_AGE, _OLD_AGE_SECONDS = 3, 8  # one episode of so many times `TRIAL_CALLS`
+_LEAST_AGE = 8  # usual episodes. In fewer, a slow swing would pass for a change.
+_ASKED_IN_OLD_AGE = 2_048  # states
 _VALUES_KEPT = 2**23  # of distinct states
 _ASKED_SINGLY = 300  # states, where a batch answers for all the others
 _TABLE_SECONDS = 60
@@ -180,7 +178,7 @@ class Trial:
             seconds, watch, drawn = None, None, None
             with contextlib.suppress(Exception):  # a real fault has shown in the trial itself
                 ask(states[:8].copy())  # a first call may fill caches
-                watch, drawn = Snapshot(*_roots(self.policy)), global_positions()
+                watch, drawn = Snapshot(*roots_of(self.policy)), global_positions()
                 seconds = self._agrees(ask, states, requests)
             if seconds is None or watch is None:
                 continue
@@ -246,6 +244,52 @@ class Trial:
             subject.doubt = f"the policy is too slow for a trial of {TRIAL_CALLS:,} calls"
         subject.tabular = proven and (not self.needs_table or (fixed and not record.fractional))
 
+    def _memory_moves(self) -> bool:
+        """Tell whether an episode changes more than random generators. Unknown wrappers may."""
+        subject, external = self.subject, self._external
+        if external is not None and (external.agent.recurrent or not external.stack.is_known):
+            return subject.together is None  # or else it is a library's network, with no clock
+        subject.reset()
+        watch = Snapshot(*_own_roots(self.policy))
+        subject.play(self._episode_state(), 16, 0, lambda _: False)
+        return watch.remembered()
+
+    def grow_old(self, periods: int | None) -> None:
+        """Play one long episode, and find until when the policy's memory changes what it does.
+
+        It has half of the `periods` that are to be simulated, if the user has chosen those.
+        """
+        subject, model = self.subject, self.model
+        length = _OLD_AGE * TRIAL_CALLS if periods is None else periods // 2
+        length = min(length, _VALUES_KEPT // (2 * model.n_fields))
+        usual = plan_budget(model, None).length
+        least = _ASKED_IN_OLD_AGE if subject.tabular else _LEAST_AGE * usual
+        if length < least or not self._memory_moves():
+            return
+        subject.reset()
+        start, started = self._episode_state(), time.perf_counter()
+        deadline = started + (_OLD_AGE_SECONDS if periods is None else np.inf)
+        with progress.task("Trying the policy in one long episode", length) as update:
+            old = subject.play(
+                start, length, 0, lambda n: bool(update(n)) or time.perf_counter() > deadline
+            )
+        if (length := len(old.states)) < least:
+            return
+        self.record.add(old, time.perf_counter() - started)
+        subject.calls, subject.longest = self.record.calls, self.record.longest
+        # Its actions are held against those that it takes with the memory that it came with.
+        subject.reset()
+        asked = np.linspace(0, length - 1, min(_ASKED_IN_OLD_AGE, length // 8)).astype(int)
+        differs = _differ(self._singly(old.states[asked]), old.requests[asked])
+        if self.record.conflict is None and not differs.any():
+            return
+        if subject.tabular:
+            subject.distrust(f"{NOT_FIXED}: late in a long episode, it gives other actions")
+        series = [differs[:, None], old.states[:, model.position], old.work]
+        share = last_shift(series, length // usual)
+        # Thrice as many periods are then counted, so that a later change shows there as a drift.
+        subject.settles_after = round(length * min(share, 0.5))
+
 
 def _carrying_state(external: ExternalPolicy) -> Ask:
     state, starting = None, True
@@ -259,63 +303,12 @@ def _carrying_state(external: ExternalPolicy) -> Ask:
     return ask
 
 
-def _roots(policy: Policy) -> list[Any]:
+def _own_roots(policy: Policy) -> list[Any]:
     if isinstance(policy, ExternalPolicy):
-        return [policy.agent.owner, policy.agent.function, *policy.stack.roots]
+        return [policy.agent.owner, policy.agent.function]
     return [policy]
 
 
-@contextlib.contextmanager
-def borrowed(policy: Policy, seed: int) -> Iterator[Examined]:
-    """Yield a user's policy, with nothing granted yet. It and its environment are wound back."""
-    with contextlib.ExitStack() as undo:
-        found = Snapshot(*_roots(policy))
-        undo.callback(found.restore)
-        undo.enter_context(global_generators(seed))
-        play: Play = partial(play_alone, policy)
-        if isinstance(policy, ExternalPolicy):
-            undo.enter_context(policy.stack.lent())
-            undo.enter_context(guarded(found.objects, policy.stack.core))
-            play = policy.episode
-        yield Examined(policy, play, Snapshot(*_roots(policy)))
-
-
-def _sees_clock(policy: Policy) -> bool:
-    """Tell whether a policy is shown the time within an episode that has no end of its own."""
-    if not isinstance(policy, ExternalPolicy) or policy.reads_raw or policy.model.ends:
-        return False
-    return not policy.stack.is_known and shows_clock(policy.stack)
-
-
-def examine(trial: Trial, exact: bool) -> None:
-    """Try a `borrowed` policy. If an `exact` cost is at stake, the trial may take longer."""
-    policy, subject = trial.policy, trial.subject
-    agent = policy.agent if isinstance(policy, ExternalPolicy) else None
-    if agent is None and not policy.tabular:  # by its own word, it is to be run in batches
-        subject.doubt, subject.remembers = "the policy is random or slow", policy.remembers
-        subject.together = lambda: (policy.reset(), policy.work)[1]
-        return
-    # Draws cannot be compared, so a library's batches are checked on its likeliest actions.
-    sampled = agent is not None and agent.from_library and not agent.deterministic
-    clocked = _sees_clock(policy)
-    limit = policy.stack.time_limit if clocked and isinstance(policy, ExternalPolicy) else None
-    if (limit or 0) > LONGEST_LIMIT:
-        raise InputError(
-            "a wrapper shows the policy the episode's clock, so whole episodes must be played, and "
-            f"these have {limit:,} steps; set a time limit of at most {LONGEST_LIMIT:,}"
-        )
-    trial.horizon = limit or _LONG_EPISODE
-    try:
-        if agent is not None and sampled:
-            agent.deterministic = True
-        with contextlib.suppress(Unstable):  # an order book that cannot be finished
-            trial.judge(exact and not sampled)
-    finally:
-        if agent is not None and sampled:
-            agent.deterministic = False
-            subject.tabular, subject.doubt = False, "the policy's actions are sampled"
-    if clocked:
-        # A clock has no long run, so only a policy that is seen to ignore it has a gap.
-        if not subject.tabular or trial.record.longest < (limit or 0):
-            raise ProblemChanged("a wrapper shows the policy the episode's clock")
-        subject.together, subject.remembers = (lambda: subject.ask), False
+def roots_of(policy: Policy) -> list[Any]:
+    wrappers = policy.stack.roots if isinstance(policy, ExternalPolicy) else ()
+    return [*_own_roots(policy), *wrappers]

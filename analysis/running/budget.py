@@ -13,6 +13,7 @@ from .rollouts import whole_cycles
 DEFAULT_PERIODS = 1_000_000  # for up to 48 items; larger instances get fewer
 SIMULATION_SECONDS = 30  # that a policy of known pace gets by default
 _EPISODES_WITH_MEMORY = 32
+_SETTLED = 3  # times as many periods are counted as a memory took to settle
 _TAPER = 0.2  # of the counted periods, at each end
 _MAX_RECORDED = 2**27  # periods times items, of episodes that may have to run one after another
 
@@ -78,6 +79,10 @@ def budget_for(
         # What a memory does in the long run may not show in a short episode.
         length = whole_cycles(model, budget.counted / _EPISODES_WITH_MEMORY)
         budget = budget._replace(episodes=_EPISODES_WITH_MEMORY, length=length)
+    if policy.settles_after:
+        warm_up = max(budget.warm_up, whole_cycles(model, policy.settles_after))
+        length = max(budget.length, whole_cycles(model, _SETTLED * policy.settles_after))
+        budget = Budget(max(8, budget.counted // length), warm_up, length)
     if policy.remembers and (periods or 0) > (most := _MAX_RECORDED // (runs * model.n_items)):
         raise TooLargeError(f"a policy with a memory is limited to {most:,} periods here")
     return budget

@@ -40,6 +40,7 @@ class Sample:
     places: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     fractional: bool = False  # whether any work was
     drift: float = 0.0  # between the costs of the episodes' halves, if that is more than chance
+    moved: float = 0.0  # likewise, even by chance
     unseen: float = 0.0  # what outcomes may cost that are too rare for the sample
     growing: str | None = None  # says so if a position kept growing
 
@@ -116,6 +117,7 @@ class CostMeter:
             places=np.concatenate(self._places),
             fractional=self._fractional,
             drift=abs(change.mean) if drifts else 0.0,
+            moved=abs(change.mean),
             unseen=unseen_cost(self._model, self._budget),
             growing=growth(self._model, self._middle, self._end, self._last),
         )
@@ -159,4 +161,7 @@ def simulate(
                 sample = replace(sample, drift=max(sample.drift, abs(sample.costs.mean() - before)))
     if sample.growing:
         raise Unstable(sample.growing)
+    if policy.settles_after:
+        # A cost that settles as 1/t has up to twice as far to go as its halves differ.
+        return replace(sample, drift=max(sample.drift, 2 * sample.moved))
     return sample

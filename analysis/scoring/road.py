@@ -10,10 +10,10 @@ from ...support import progress
 from ...support.errors import InputError
 from ...support.randomness import global_generators
 from ..adapting.environment import in_environment
+from ..adapting.examination import borrowed, examine
 from ..adapting.examined import Examined
 from ..adapting.external import ExternalPolicy
 from ..adapting.subclass import is_ours
-from ..adapting.trial import borrowed, examine
 from ..environments.stack import Stack
 from ..facet.incumbent import Agents, no_agents
 from ..facet.reference import Request
@@ -35,6 +35,7 @@ def scoring(
     agents: Agents = no_agents,
     proof: bool = True,
     brief: bool = False,
+    hurried: bool = False,
     earlier: Scorer | None = None,
 ) -> Iterator[Scorer]:
     """Make a policy ready. A user's has its trial, and is left as it was found.
@@ -42,6 +43,7 @@ def scoring(
     `stack` is the environment that the user named, if any. Give `limits` if a verdict is wanted.
     Without `proof` it is ready for its cost alone, and may then be the `earlier` one of another.
     A `brief` check ends as soon as it is clear whether the policy can be shown to converge.
+    A `hurried` trial does not look for what a memory does late.
     """
     model = policy.model
     if periods is not None and periods < 1:
@@ -67,7 +69,7 @@ def scoring(
                 scorer.change = earlier.change
             else:
                 with scorer.watching():
-                    examine(scorer.trial(policy, subject, seed), exact)
+                    examine(scorer.trial(policy, subject, seed), exact, periods, hurried)
             yield scorer
 
 
@@ -75,7 +77,7 @@ def curve_point(policy: Policy, steps: int, proof: bool = True) -> CurvePoint:
     """Measure a policy for one point of a learning curve."""
     # Through a user's wrappers, the trial that an exact figure needs is too long for every point.
     hurried = isinstance(policy, ExternalPolicy) and not policy.stack.is_known
-    with scoring(policy, simulate=hurried, proof=proof) as scorer:
+    with scoring(policy, simulate=hurried, proof=proof, hurried=hurried) as scorer:
         with scorer.watching():
             if scorer.change is None and (point := scorer.glance(steps)):
                 return point

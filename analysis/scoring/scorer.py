@@ -104,8 +104,14 @@ class Scorer:
         result, remarks = result or self._in_changed_problem, self.remarks
         if result.exact and isinstance(subject, Examined):
             remarks = [f"borne out by {subject.calls:,} calls in order", *remarks]
-        if subject.remembers and result.sample and (periods := result.sample.budget.periods):
-            remarks = [f"what it does after {periods:,} periods in a row is not seen", *remarks]
+        if isinstance(subject, Examined) and subject.remembers and not self.model.ends:
+            if periods := max(
+                subject.longest, result.sample.budget.periods if result.sample else 0
+            ):
+                remarks = [f"what it does after {periods:,} periods in a row is not seen", *remarks]
+            if subject.settles_after and result.sample:
+                late = f"counted after {result.sample.budget.warm_up:,} periods of each episode"
+                remarks = [f"{late}, as it changes late", *remarks]
         return replace(result, method="; ".join([result.method, *remarks]))
 
     @cached_property
@@ -124,14 +130,8 @@ class Scorer:
     def verdict(self) -> dict[str, Any]:
         """Return the keys of `check` that give its verdict, with no run if the cost settles it."""
         result, limits = self.evaluation, self.asked.limits or Thresholds()
-        objection = None
-        if result.chains and self.change is None:
-            objection = self._objection(limits)
-        elif result.gap_ci95 and result.reference_kind != "plan":
-            least, size = result.gap_ci95[0], cost_size(self.gauge.value, self.model)
-            if least * abs(self.gauge.value) > _CLEARLY * limits.max_loss * size:
-                objection = f"its gap is at least {percent(least, way=DOWN)}"
-                objection += f"; {percent(limits.max_loss)} is allowed"
+        exact = result.chains and self.change is None
+        objection = self._objection(limits) if exact else self._too_dear(limits)
         check = FacetCheck(converged=False, note=objection) if objection else self.check
         return {"converged": check.converged, "verdict": check.verdict, "note": check.note}
 
@@ -197,7 +197,7 @@ class Scorer:
         try:
             asked = replace(self.asked, unsettled=isinstance(self._outcome, Unsettled))
             # Against a range, a brief check does not share this run. Elsewhere it needs a chain.
-            apart = asked.brief and self.gauge.kind != "optimum"
+            apart = (asked.brief and self.gauge.kind != "optimum") or asked.policy.settles_after
             asked = replace(asked, brief=False, limits=None if apart else asked.limits)
             return self.reference.estimate(asked, why=str(self._outcome))
         except Unstable as reason:
@@ -257,6 +257,12 @@ class Scorer:
 
     def _check(self, limits: Thresholds) -> FacetCheck:
         chains = self._chains()
+        if self.asked.policy.settles_after:  # the runs of a check would end before it has settled
+            _ = self._estimate  # raises `Unstable`
+            objection = self._too_dear(limits)
+            note = "it changes late in an episode, so only its cost is judged"
+            note += f": {objection}" if objection else ", and that is not clearly past the limit"
+            return FacetCheck(converged=False if objection else None, note=note)
         shared = not chains and not next(iter(self.reference.starts().values())).any()
         # Where fractions may pay, the run shows what the policy has to be held against.
         if not chains and not shared and fractions_may_pay(self.model):
@@ -283,6 +289,16 @@ class Scorer:
         if check.converged and doubt:
             return replace(check, converged=None, note=doubt + aside)
         return check
+
+    def _too_dear(self, limits: Thresholds) -> str | None:
+        """Say so if a sampled gap is so far past the limit that no second sample is needed."""
+        if not (result := self.evaluation).gap_ci95 or result.reference_kind == "plan":
+            return None
+        least, size = result.gap_ci95[0], cost_size(self.gauge.value, self.model)
+        if least * abs(self.gauge.value) <= _CLEARLY * limits.max_loss * size:
+            return None
+        allowed = percent(limits.max_loss)
+        return f"its gap is at least {percent(least, way=DOWN)}; {allowed} is allowed"
 
     def _objection(self, limits: Thresholds) -> str | None:
         """Say so if the exact cost is past the limit: a sample can miss states that are rare."""
