@@ -252,6 +252,10 @@ class Stages(OfModel, ABC):
         """Tell whether its bound is worth the time that it takes from information relaxation."""
         return True
 
+    def keeps_rounds(self) -> bool:
+        """Tell whether the cuts of an earlier round may decide better than the last ones."""
+        return False
+
     @abstractmethod
     def ring(self) -> Ring:
         """Lay the stages out, with costs in multiples of `cost_unit`."""

@@ -5,6 +5,7 @@ period's work, and are planned under perfect information from then on. With fixe
 set-ups, and in a large network with random service times, it uses `rollout` instead.
 """
 
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -22,7 +23,7 @@ from ...support.errors import TooLargeError
 from ..lookahead import Lookahead
 from ..policy import Policy
 from ..trials import play_out
-from .reach import with_best_reach
+from .following_cuts import best_round, with_best_reach
 from .rollout import Rollout, rollout_periods
 from .serving import serve
 from .tuning import plain_rule
@@ -149,8 +150,10 @@ class NetworkLookahead(Lookahead[NetworkModel]):
 
     @staticmethod
     def by_sddp(part: NetworkModel, futures: int) -> Decide:
-        decide = partial(_cut_work, stages := NetworkStages(part), decompose(stages, futures), True)
-        return with_best_reach(part, decide, f"lookahead:{futures}")
+        cuts, name = decompose(stages := NetworkStages(part), futures), f"lookahead:{futures}"
+        rounds = [replace(cuts, pool=pool) for pool in (cuts.pool, *cuts.earlier)]
+        decide = best_round(part, [partial(_cut_work, stages, each, True) for each in rounds], name)
+        return with_best_reach(part, decide, name)
 
     @staticmethod
     def by_scenarios(part: NetworkModel, futures: int, parts: int) -> Decide:

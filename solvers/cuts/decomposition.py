@@ -52,6 +52,7 @@ class Cuts:
     ring: Ring
     pool: Pool
     bound: float
+    earlier: tuple[Pool, ...] = ()  # as they were after some rounds, for deciding alone
 
     def work(
         self, stages: np.ndarray, ups: np.ndarray, points: np.ndarray, whole: bool = True
@@ -85,6 +86,12 @@ def _empty(own: Stages) -> tuple[Ring, Pool]:
     capacity = _CUTS_BY_ITEM * max(own.model.n_items, 2)
     stages, machine_states, _ = ring.switch.shape
     return ring, new_pool(stages, machine_states, ring.room.shape[1], capacity)
+
+
+def _for_deciding(quick: np.ndarray, filled: np.ndarray) -> Pool:
+    """Return a pool without the arrays that only the search reads."""
+    exact = np.zeros((*filled.shape, 0, quick.shape[2] + 1))
+    return Pool(exact, quick, filled, used=np.zeros((*filled.shape, 0), np.int64))
 
 
 class _Search:
@@ -167,7 +174,7 @@ def search_cuts(stages: Stages, futures: float, seed: int = 0, seconds: float = 
     """Run SDDP on a model that fits, for some `futures` or for as long as is allowed."""
     search, began = _Search(stages, seed), perf_counter()
     total = futures * _PASSES * _PASSES_BY_ITEM ** min(stages.model.n_items, 7)
-    rounds = int(np.clip(total / 8, 8, _ROUNDS))
+    rounds, earlier = int(np.clip(total / 8, 8, _ROUNDS)), []
     with task("Adding SDDP cuts", rounds) as update:
         for done in range(1, rounds + 1):
             costs = [search.play(from_weakest=True)]
@@ -175,21 +182,19 @@ def search_cuts(stages: Stages, futures: float, seed: int = 0, seconds: float = 
                 costs.append(search.play(from_weakest=len(costs) % _FROM_WEAKEST == 0))
             search.take_stock(float(np.median(costs)), 1 - done / rounds)
             update(done, f"at least {plain(search.proven, 4, DOWN)}")
-    return Cuts(ring=search.ring, pool=search.pool, bound=search.proven)
+            if stages.keeps_rounds() and done % 2 == 0 and done < rounds:
+                earlier.append(_for_deciding(search.pool.quick.copy(), search.pool.filled.copy()))
+    return Cuts(search.ring, search.pool, search.proven, tuple(earlier))
 
 
 @lru_cache(maxsize=16)
 def decompose(stages: Stages, futures: int) -> Cuts:
     """Return the cuts that decide for a policy. They are kept in the user's cache folder."""
     entry = CacheEntry(stages.model, "cuts", futures)
-    if kept := entry.read():
-        ring, pool = _empty(stages)
-        pool.quick[:], pool.filled[:] = kept["quick"], kept["filled"]
-        bound = float(kept["bound"])
-    else:
+    if (kept := entry.read()) is None:
         found = search_cuts(stages, futures)
-        ring, pool, bound = found.ring, found.pool, found.bound
-        entry.write({"quick": pool.quick, "filled": pool.filled, "bound": np.array(bound)})
-    # Deciding reads the quick copy alone.
-    lean = pool._replace(exact=pool.exact[:, :, :0].copy(), used=pool.used[:, :, :0].copy())
-    return Cuts(ring=ring, pool=lean, bound=bound)
+        pools = found.pool, *found.earlier
+        quick, filled = np.stack([p.quick for p in pools]), np.stack([p.filled for p in pools])
+        entry.write(kept := {"quick": quick, "filled": filled, "bound": np.array(found.bound)})
+    last, *earlier = map(_for_deciding, kept["quick"], kept["filled"])
+    return Cuts(stages.ring(), last, float(kept["bound"]), tuple(earlier))

@@ -60,6 +60,9 @@ class NetworkStages(Stages):
         model = self.model
         return model.delay.max() < _LONG_DELAY or model.n_fields > model.n_items
 
+    def keeps_rounds(self) -> bool:
+        return self.converges()  # or else the cuts are still getting better when the search ends
+
     def _requests(self) -> np.ndarray | None:
         return NetworkSpaces(self.model).feasible_requests(MAX_ACTIONS)
 

@@ -1,11 +1,11 @@
-"""A network's lookahead comes back from backlogs that are deeper than its cuts."""
+"""A network's lookahead follows its best cuts, and comes back from backlogs deeper than those."""
 
 import numpy as np
 import pytest
 
 import turnpike_gym as tg
 from turnpike_gym.analysis.network.generators import random_network
-from turnpike_gym.baselines.network.reach import with_best_reach
+from turnpike_gym.baselines.network.following_cuts import best_round, with_best_reach
 
 SOLD = {"holding_cost": 1, "backorder_cost": 11.53764254576215}
 DEMAND = {0: 0.7873637349522083, 1: 0.10631813252389581, 2: 0.10631813252389581}
@@ -69,3 +69,20 @@ def test_a_queue_between_stages_is_not_left_standing():
     state = np.zeros((1, model.n_fields))
     state[0, 1] = 22
     assert with_best_reach(model, stalls, "stalls")(state).tolist() == [[0, 1, 0]]
+
+
+def test_an_earlier_round_is_followed_only_if_it_is_clearly_cheaper():
+    model = tg.load_model(ASSEMBLY)
+
+    def hoards(states):
+        return base_stock(states - 3 * np.eye(model.n_fields)[2])
+
+    def alike(states):
+        return base_stock(states)
+
+    assert best_round(model, [hoards, hoards, base_stock], "last is dear") is base_stock
+    assert best_round(model, [base_stock, hoards, alike], "last is as good") is base_stock
+
+
+def test_lookahead_is_not_left_with_cuts_that_misjudge_batches():
+    assert tg.evaluate("lookahead", random_network(610)).gap < 0.05  # the last cuts lose 66%

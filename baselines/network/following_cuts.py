@@ -1,7 +1,8 @@
-"""How deep into a backlog the cuts of stochastic dual dynamic programming (SDDP) are followed.
+"""Which round's cuts of stochastic dual dynamic programming (SDDP) are followed, and how far out.
 
-A backlog past some reach is scaled down to it before deciding. Simulation chooses the reach, on the
-training streams, which no evaluation uses.
+Where the pool of cuts is full before they have converged, or where work comes in batches, the
+cost swings from round to round. And a backlog past some reach is scaled down to it before deciding.
+Simulation chooses the round and the reach, on the training streams, which no evaluation uses.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..trials import play_out
 _REACHES = 1.0, 0.5, 0.25  # as shares of the far start
 _TIMES_AS_FAR = 4  # the start from which they are tried
 _EPISODES, _SEED, _LONGEST = 32, 28, 1_500
+_CLEAR = 3  # standard errors
 _LEAST_GAIN, _MOST_LOSS = 0.02, 0.001  # on the way back, and in the long run
 
 
@@ -53,6 +55,36 @@ def _best_reach(model: NetworkModel, decide: Decide) -> np.ndarray:
             if long_run <= usual + _MOST_LOSS * abs(usual):
                 best, least = reach, cost
     return best
+
+
+def _long_run(model: NetworkModel, decide: Decide, seed: int, periods: int) -> np.ndarray:
+    """(episodes,) The cost of some periods, after a quarter as many of warm-up."""
+    simulator = Simulator(model, stream_seeds("training", seed, _EPISODES), threads=1)
+    play_out(decide, simulator, periods // 4)
+    return play_out(decide, simulator, periods)[0]
+
+
+def _best_round(model: NetworkModel, rounds: list[Decide]) -> int:
+    periods = int(np.clip(4 * settling_time(model), 400, _LONGEST))
+    best = int(np.argmin([_long_run(model, each, _SEED + 1, periods).mean() for each in rounds]))
+    if best == 0:
+        return 0
+    last, other = (_long_run(model, rounds[k], _SEED + 2, 4 * periods) for k in (0, best))
+    gain = last - other
+    return best if gain.mean() > _CLEAR * gain.std(ddof=1) / len(gain) ** 0.5 else 0
+
+
+def best_round(model: NetworkModel, rounds: list[Decide], name: str) -> Decide:
+    """Return the first of some ways to decide, unless another is clearly cheaper on new events too.
+
+    The choice is kept in the user's cache folder, under the `name` of the policy.
+    """
+    if len(rounds) == 1:
+        return rounds[0]
+    entry = CacheEntry(model, "rule", "round", name)
+    if (kept := entry.read()) is None:
+        entry.write(kept := {"round": np.array(_best_round(model, rounds))})
+    return rounds[int(kept["round"])]
 
 
 def with_best_reach(model: NetworkModel, decide: Decide, name: str) -> Decide:
