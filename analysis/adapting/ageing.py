@@ -13,6 +13,7 @@ import numpy as np
 
 _FEWEST_BATCHES, _MOST_BATCHES = 32, 256
 _CLEAR = 7  # standard errors. Many series are searched at many points, and they have long tails.
+_LIKELY = 5  # for a further shift, as after a first one a false alarm costs only time
 _EDGE = 16  # a shift needs one batch in this many on each side, so that one outlier is none
 
 
@@ -39,7 +40,7 @@ def last_shift(series: list[np.ndarray], batches: int) -> float:
         before = np.arange(edge, count - edge + 1)
         sums = np.cumsum(rest - rest.mean(axis=0), axis=0)[before - 1]
         shifts = np.abs(sums).max(axis=1) / np.sqrt(before * (count - before) / count)
-        if shifts.max() <= _CLEAR:
+        if shifts.max() <= (_LIKELY if settled else _CLEAR):
             break
         settled += int(before[shifts.argmax()])
     return (settled + 1) / batches if settled else 0.0

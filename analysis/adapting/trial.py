@@ -30,7 +30,7 @@ _LONGEST_SECONDS, _SHORT_SECONDS = 45, 4  # where an exact cost is at stake, and
 _SHORT_EPISODE, _LONG_EPISODE = 500, 32_000
 _OLD_AGE, _OLD_AGE_SECONDS = 3, 8  # one episode of so many times `TRIAL_CALLS`
 _LEAST_AGE = 8  # usual episodes. In fewer, a slow swing would pass for a change.
-_ASKED_IN_OLD_AGE = 2_048  # states
+_ASKED_IN_OLD_AGE = 8_192  # states
 _VALUES_KEPT = 2**23  # of distinct states
 _ASKED_SINGLY = 300  # states, where a batch answers for all the others
 _TABLE_SECONDS = 60
@@ -254,6 +254,17 @@ class Trial:
         subject.play(self._episode_state(), 16, 0, lambda _: False)
         return watch.remembered()
 
+    def _differs_when_young(self, old: Episode) -> np.ndarray:
+        """Tell, at even steps through an episode, if a fresh memory would have acted otherwise."""
+        count = min(_ASKED_IN_OLD_AGE, len(old.states) // 8)
+        times, differs = np.arange(count) * len(old.states) // count, np.zeros(count, bool)
+        # Asking ages the memory too, so it is done in short turns and in no order.
+        for turn in np.array_split(self._rng.permutation(count), 32):
+            self.subject.reset()
+            asked = times[turn]
+            differs[turn] = _differ(self._singly(old.states[asked]), old.requests[asked])
+        return differs
+
     def grow_old(self, periods: int | None) -> None:
         """Play one long episode, and find until when the policy's memory changes what it does.
 
@@ -263,7 +274,7 @@ class Trial:
         length = _OLD_AGE * TRIAL_CALLS if periods is None else periods // 2
         length = min(length, _VALUES_KEPT // (2 * model.n_fields))
         usual = plan_budget(model, None).length
-        least = _ASKED_IN_OLD_AGE if subject.tabular else _LEAST_AGE * usual
+        least = _LEAST_AGE * (_SHORT_EPISODE if subject.tabular else usual)
         if length < least or not self._memory_moves():
             return
         subject.reset()
@@ -277,10 +288,7 @@ class Trial:
             return
         self.record.add(old, time.perf_counter() - started)
         subject.calls, subject.longest = self.record.calls, self.record.longest
-        # Its actions are held against those that it takes with the memory that it came with.
-        subject.reset()
-        asked = np.linspace(0, length - 1, min(_ASKED_IN_OLD_AGE, length // 8)).astype(int)
-        differs = _differ(self._singly(old.states[asked]), old.requests[asked])
+        differs = self._differs_when_young(old)
         if self.record.conflict is None and not differs.any():
             return
         if subject.tabular:

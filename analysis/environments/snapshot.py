@@ -5,6 +5,7 @@ be swapped for a copy. Both are run where they are, and wound back.
 """
 
 import functools
+import io
 import random
 import sys
 import sysconfig
@@ -170,6 +171,9 @@ class Snapshot:
                 seen[id(thing)] = thing
                 waiting.extend(self._keep(thing))
         self.objects = seen.values()
+        self._has_iterator = any(
+            isinstance(each, Iterator) and not isinstance(each, io.IOBase) for each in self.objects
+        )
 
     def restore(self, generators: bool = True) -> None:
         """Wind everything back. Without `generators`, random streams run on."""
@@ -178,8 +182,8 @@ class Snapshot:
                 kept.restore()
 
     def remembered(self) -> bool:
-        """Tell whether anything has changed, random generators aside."""
-        return not all(kept.unchanged() for kept in self._memory)
+        """Tell whether anything has changed, random generators aside. An iterator always may."""
+        return self._has_iterator or not all(kept.unchanged() for kept in self._memory)
 
     def drew(self) -> bool:
         """Tell whether a random generator has moved."""

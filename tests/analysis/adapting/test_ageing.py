@@ -1,5 +1,7 @@
 """What a policy with a memory does late in an episode is what it does in the long run."""
 
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -43,6 +45,18 @@ def test_a_count_that_changes_nothing_leaves_the_cost_exact():
     result = evaluate(Changes(4, 4, 5_000), "paper")
     assert result.exact and result.average_cost == pytest.approx(KEEP_FOUR)
     assert "after 12,000 periods in a row" in result.method
+
+
+def test_a_count_that_hides_in_an_iterator_is_seen_too():
+    class Counts:
+        def reset(self):
+            self.steps = itertools.count()
+
+        def __call__(self, observation):
+            return best(observation[0], 3 + (next(self.steps) > 5_000))
+
+    result = evaluate(Counts(), "paper", periods=32_000)
+    assert not result.exact and holds(result, KEEP_FOUR) and result.ci95[0] > OPTIMUM
 
 
 def test_a_wrapper_that_changes_late_is_seen_too():
