@@ -30,7 +30,7 @@ from ..facet.tally import Tally
 from ..facet.turnpike import CHAIN_ERROR, TurnpikeReference
 from ..facet.verdict import FacetCheck, Thresholds
 from ..interfaces import Chains
-from ..running.budget import SIMULATION_SECONDS, plan_budget
+from ..running.budget import SIMULATION_SECONDS, Budget, plan_budget
 from ..running.costs import simulate
 from ..running.evaluation import Evaluation, Gauge
 from ..running.losses import exact_visits, worst_states
@@ -105,12 +105,11 @@ class Scorer:
         if result.exact and isinstance(subject, Examined):
             remarks = [f"borne out by {subject.calls:,} calls in order", *remarks]
         if isinstance(subject, Examined) and subject.remembers and not self.model.ends:
-            if periods := max(
-                subject.longest, result.sample.budget.periods if result.sample else 0
-            ):
+            budget = result.sample.budget if result.sample else Budget(0, 0, 0)
+            if periods := max(subject.longest, budget.periods):
                 remarks = [f"what it does after {periods:,} periods in a row is not seen", *remarks]
-            if subject.settles_after and result.sample:
-                late = f"counted after {result.sample.budget.warm_up:,} periods of each episode"
+            if subject.settles_after and budget.warm_up:
+                late = f"counted after {budget.warm_up:,} periods of each episode"
                 remarks = [f"{late}, as it changes late", *remarks]
         return replace(result, method="; ".join([result.method, *remarks]))
 
@@ -258,7 +257,7 @@ class Scorer:
     def _check(self, limits: Thresholds) -> FacetCheck:
         chains = self._chains()
         if self.asked.policy.settles_after:  # the runs of a check would end before it has settled
-            _ = self._estimate  # raises `Unstable`
+            _ = self._estimate  # for the `Unstable` that it may raise
             objection = self._too_dear(limits)
             note = "it changes late in an episode, so only its cost is judged"
             note += f": {objection}" if objection else ", and that is not clearly past the limit"

@@ -39,6 +39,7 @@ _ROUNDS = 24  # after each, the bound is taken and the rate is set anew
 _PASSES, _PASSES_BY_ITEM = 10, 1.45  # a future is played in pieces, more for each further item
 _PASS_PERIODS = 24  # at least, in two cycles or more
 _CUTS_BY_ITEM = 250
+_EARLIER_BYTES = 2**26  # of all the rounds that are kept, so that they fit one file of the cache
 # Rare states decide how much to hedge, so passes are steered to them.
 _TILTED = 0.8  # the share of passes that are steered
 _IDLE, _FROM_WEAKEST = 0.02, 8
@@ -175,6 +176,7 @@ def search_cuts(stages: Stages, futures: float, seed: int = 0, seconds: float = 
     search, began = _Search(stages, seed), perf_counter()
     total = futures * _PASSES * _PASSES_BY_ITEM ** min(stages.model.n_items, 7)
     rounds, earlier = int(np.clip(total / 8, 8, _ROUNDS)), []
+    stride = max(2, math.ceil(rounds * search.pool.quick.nbytes / _EARLIER_BYTES))
     with task("Adding SDDP cuts", rounds) as update:
         for done in range(1, rounds + 1):
             costs = [search.play(from_weakest=True)]
@@ -182,7 +184,7 @@ def search_cuts(stages: Stages, futures: float, seed: int = 0, seconds: float = 
                 costs.append(search.play(from_weakest=len(costs) % _FROM_WEAKEST == 0))
             search.take_stock(float(np.median(costs)), 1 - done / rounds)
             update(done, f"at least {plain(search.proven, 4, DOWN)}")
-            if stages.keeps_rounds() and done % 2 == 0 and done < rounds:
+            if stages.keeps_rounds() and done % stride == 0 and done < rounds:
                 earlier.append(_for_deciding(search.pool.quick.copy(), search.pool.filled.copy()))
     return Cuts(search.ring, search.pool, search.proven, tuple(earlier))
 
