@@ -24,6 +24,7 @@ from .rollouts import Estimate, begin, whole_cycles
 
 _GROUPS, _WALKERS = 8, 256
 _PERIODS = 300  # that are counted
+_MOST_PERIODS = 8_000  # of all turns together, where the groups are played more than once
 _VISITS = 200  # to the dearest states together, which are too few for a plain sample to judge them
 _SLIGHT = 1e-3  # of the cost. What cannot reach this is not looked for.
 
@@ -51,10 +52,11 @@ class Strata(NamedTuple):
     weights: np.ndarray  # (walkers,)
 
 
-def _ensemble(optimum: Optimum, policy: Policy, seed: int, budget: Budget) -> Strata:
-    model, rng = optimum.model, np.random.default_rng(seed)
+def _ensemble(optimum: Optimum, policy: Policy, seed: int, budget: Budget, turn: int) -> Strata:
+    model, rng = optimum.model, np.random.default_rng([seed, turn])
     floor = 1e-4 * min(cost_size(optimum.cost, model) / unit_charges(model)[-1], 1e-2)
-    simulator, groups = begin(model, seed, _GROUPS * _WALKERS), np.arange(_GROUPS)[:, None]
+    simulator = begin(model, seed, budget.episodes, skip=turn * budget.episodes)
+    groups = np.arange(_GROUPS)[:, None]
     weights, total = np.full((_GROUPS, _WALKERS), 1 / _WALKERS), np.zeros((2, _GROUPS, _WALKERS))
     fractional = False
     policy.reset()
@@ -88,15 +90,25 @@ def with_rare_events(
     """
     model = optimum.model
     budget = Budget(_GROUPS * _WALKERS, plain.warm_up, length=whole_cycles(model, _PERIODS))
-    slow = policy.effort < 1 or policy.pace * budget.episodes * budget.periods > SIMULATION_SECONDS
+    seconds = policy.pace * budget.episodes * budget.periods
+    slow = policy.effort < 1 or seconds > SIMULATION_SECONDS
     unseen = 3 * unit_charges(model)[-1] / plain.counted
     if slow or not policy.is_markov or unseen < max(cost.half, _SLIGHT * abs(cost.mean)):
         return None
-    total, regret, weights = _ensemble(optimum, policy, seed, budget)
-    total, base = (regret, optimum.cost) if by_regret and regret is not None else (total, 0.0)
+    # Where a few unseen periods outweigh the whole cost, most of it may lie in one group of many.
+    turns = _MOST_PERIODS // budget.periods if unseen > abs(cost.mean) else 1
+    turns = max(1, min(turns, int(SIMULATION_SECONDS / max(seconds, 1e-9))))
+    runs = [_ensemble(optimum, policy, seed, budget, turn) for turn in range(turns)]
+    regrets = [run.regret for run in runs if run.regret is not None]
+    if by_regret and len(regrets) == turns:
+        total, base = np.vstack(regrets), optimum.cost
+    else:
+        total, base = np.vstack([run.cost for run in runs]), 0.0
+    weights = runs[0].weights
     rare, parts = weights.cumsum() < _VISITS / plain.counted, total.mean(axis=0)
     # Any policy's dearest states cost a few times its mean, and a plain sample copes with that.
     if parts[rare].sum() - 4 * weights[rare].sum() * abs(parts.sum()) <= cost.half / 2:
         return None
     found = Estimate.of(base + total.sum(axis=1))
-    return Estimate(found.mean, min(found.low, cost.low), max(found.high, cost.high))
+    high = found.high + found.half * (turns > 1)  # so skewed a mean is mostly too low
+    return Estimate(found.mean, min(found.low, cost.low), max(high, cost.high))

@@ -204,3 +204,11 @@ def test_a_loss_in_periods_too_rare_to_sample_is_still_reported():
 def test_each_structural_method_is_right_on_an_instance_and_a_near_miss(method):
     found = [examine(method, seed) for seed in (0, 2)]
     assert found[0].claim and not any(own.wrong for own in found)
+
+
+@pytest.mark.slow
+def test_a_long_sample_does_not_hide_a_charge_that_comes_once_in_ten_billion_periods(monkeypatch):
+    """Its flawed table costs 461, of which a plain sample of this length shows about 114."""
+    monkeypatch.setitem(cross_check.__globals__, "PERIODS", 1_000_000)
+    _, audit = cross_check(101)
+    assert not audit.faults and audit.counts["held"] == audit.counts["interval"] > 0
