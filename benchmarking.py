@@ -15,7 +15,7 @@ from . import api
 from .agents.shipped import PRETRAINED, shipped_folder
 from .analysis.environments.opening import import_object, make_environment
 from .analysis.environments.stack import held_at
-from .analysis.facet.verdict import Thresholds
+from .analysis.facet.verdict import UNCHECKED, Thresholds
 from .analysis.reports.wording import cost_text
 from .analysis.running.evaluation import Evaluation
 from .analysis.scoring import interim
@@ -138,7 +138,7 @@ def _opened(job: _Job) -> Iterator[tuple[Any, Any]]:
 
 def _leader(jobs: list[_Job]) -> _Job | None:
     """Pick the job that makes an instance's proof, if that is long. Its cost should be quick."""
-    if is_quick(model := load_model(jobs[0].instance)):
+    if not jobs[0].options["proof"] or is_quick(model := load_model(jobs[0].instance)):
         return None
     plain = (job for job in jobs if str(job.entrant.identity).partition(":")[0] not in PLANNED)
     return next((job for job in plain if _is_named(job.entrant.policy, model)), jobs[0])
@@ -154,13 +154,17 @@ def _score(job: _Job) -> dict[str, Any] | None:
     if not _applies(job.entrant.policy, load_model(job.instance)):
         return None
     options = {key: value for key, value in job.options.items() if key in _OPTIONS}
-    asked = {key: job.options[key] for key in ("seed", "periods")}
+    asked = {key: job.options[key] for key in ("seed", "periods", "proof")}
+    asked["limits"] = Thresholds() if asked["proof"] else None
     with (
         interim.taken_by(partial(_announce, job)) if job.leads else nullcontext(),
         _opened(job) as (policy, where),
-        api.scorer_for(policy, where, options, limits=Thresholds(), **asked) as scorer,
+        api.scorer_for(policy, where, options, **asked) as scorer,
     ):
-        row = scorer.evaluation.as_dict() | scorer.verdict()
+        if asked["proof"]:
+            row = scorer.evaluation.as_dict() | scorer.verdict()
+        else:
+            row = UNCHECKED.as_dict() | scorer.cost.as_dict()
     return json.loads(to_json({key: row[key] for key in Score.model_fields}))
 
 
@@ -184,7 +188,9 @@ def _stored(jobs: list[_Job], folder: Path, resume: bool) -> dict[tuple[str, str
                     f"{folder}: holds scores of {job.label}, whose code may have changed since; "
                     "resume if it is the same policy, or use another folder"
                 )
-            scores[job.label, job.name] = read_score(path, job.setting())
+            score = read_score(path, job.setting())
+            if score is None or score["reference_kind"] or not job.options["proof"]:
+                scores[job.label, job.name] = score
     check_writable(folder)
     return scores
 
@@ -205,6 +211,7 @@ def benchmark(
     resume: bool = False,
     seed: int = 0,
     periods: int | None = None,
+    proof: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
     **options: Any,
@@ -228,6 +235,8 @@ def benchmark(
         Affirm that your own policies are the ones whose scores `out` holds.
     jobs, scheduler
         The number of local processes, or the address of a Dask cluster.
+    proof
+        False gives the costs alone. A later call with the same `out` adds the proofs.
     seed, periods, **options
         As for `evaluate`.
     """
@@ -241,7 +250,7 @@ def benchmark(
     labelled = api.labelled(listed or _every_policy(list(models.values())))
     if len(labelled) * len(models) > MAX_JOBS:
         raise InputError(f"a benchmark is limited to {MAX_JOBS:,} pairs of policy and instance")
-    options |= {"seed": seed, "periods": periods}
+    options |= {"seed": seed, "periods": periods, "proof": proof}
     instances = {name: dump_instance(model.instance) for name, model in models.items()}
     planned: list[_Job] = []
     for label, policy in labelled.items():

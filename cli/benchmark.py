@@ -1,14 +1,21 @@
 """``turnpike benchmark``."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..support.errors import InputError
+from .shared import options as option
 from .shared.common import AsJson, Seed, say, show_table, working
-from .shared.options import Continuous, Format, Jobs, Periods, Policies, Printed, Sample, Scheduler
+
+if TYPE_CHECKING:
+    from ..analysis.reports.text_table import Table
+    from ..analysis.suites.showing import Benchmark
+
+_COLUMNS = 3  # of costs, which fit a terminal
 
 
 def _read_suite(text: str) -> Any:
@@ -23,6 +30,20 @@ def _read_suite(text: str) -> Any:
     return own
 
 
+def _tables(result: "Benchmark", named: bool) -> Iterator[tuple[str, "Table"]]:
+    from ..analysis.suites.showing import costs_table, instance_table, summary_table
+    from ..analysis.suites.summary import lacks_proof
+
+    labels = [each.policy for each in result.summaries]
+    if lacks_proof(result.results):
+        for first in range(0, len(labels), _COLUMNS):
+            yield "", costs_table(result, labels[first : first + _COLUMNS])
+        return
+    if len(labels) == 1 or (result.published and named):
+        yield from ((label, instance_table(result, label)) for label in labels)
+    yield "", summary_table(result)
+
+
 def benchmark(
     suite: Annotated[
         str,
@@ -30,7 +51,7 @@ def benchmark(
             metavar="SUITE", help="small, large, networks or published; or a folder of instances."
         ),
     ],
-    policies: Policies = None,
+    policies: option.Policies = None,
     env: Annotated[
         str | None,
         typer.Option(
@@ -44,13 +65,14 @@ def benchmark(
     resume: Annotated[
         bool, typer.Option("--resume", help="Your own policies are those that --out has scored.")
     ] = False,
-    kind: Printed = Format.TABLE,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    kind: option.Printed = option.Format.TABLE,
+    jobs: option.Jobs = None,
+    scheduler: option.Scheduler = None,
     seed: Seed = 0,
-    periods: Periods = None,
-    continuous: Continuous = False,
-    sample: Sample = False,
+    periods: option.Periods = None,
+    no_proof: option.NoProof = False,
+    continuous: option.Continuous = False,
+    sample: option.Sample = False,
     as_json: AsJson = False,
 ) -> None:
     """Score policies on a suite's frozen test list, and summarise the gaps.
@@ -70,18 +92,17 @@ def benchmark(
             resume=resume,
             seed=seed,
             periods=periods,
+            proof=not no_proof,
             jobs=jobs or -1,
             scheduler=scheduler,
             continuous=continuous or None,
             deterministic=not sample,
         )
-    if as_json or kind is not Format.TABLE:
+    if as_json or kind is not option.Format.TABLE:
         sys.stdout.write(getattr(result, "to_json" if as_json else f"to_{kind}")())
     else:
-        if len(result.summaries) == 1 or (result.published and policies):
-            for each in result.summaries:
-                show_table(*showing.instance_table(result, each.policy), each.policy)
-        show_table(*showing.summary_table(result))
+        for title, table in _tables(result, named=bool(policies)):
+            show_table(*table, title)
         say(showing.summary_note(result))
         say(f"Kept {result.skipped} earlier scores. Report: {out / 'report.html'}")
     if failed := [record for record in result.results if record["error"]]:

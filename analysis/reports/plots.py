@@ -15,7 +15,7 @@ from .page import BEST, DOWN, LATE, MARK, OWN
 from .wording import cost_name, cost_text, gap_text
 
 MATCH_UP_LINE: dict[str, Any] = {"color": MARK, "linestyle": "--", "linewidth": 1.5}
-_PLAIN = ticker.FuncFormatter(lambda value, _: plain(value))
+PLAIN_TICKS = ticker.FuncFormatter(lambda value, _: plain(value))
 _PERCENT = ticker.FuncFormatter(lambda value, _: f"{plain(100 * value)}%")
 _ROUNDING = 1e-9  # of an exact cost
 
@@ -67,7 +67,7 @@ def learning_curve(
         panels[0].set_yscale("log")
         if shown.max() < 300 * shown.min():
             panels[0].yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        panels[0].yaxis.set(major_formatter=_PLAIN, minor_formatter=ticker.NullFormatter())
+        panels[0].yaxis.set(major_formatter=PLAIN_TICKS, minor_formatter=ticker.NullFormatter())
     _over_training(panels[0], curve, costs)
     panels[0].set_title("Cost")
     panels[0].legend()
@@ -112,7 +112,7 @@ def facet_distance(
         top = max(axes.dataLim.y1, 0.01)
         axes.set_yscale("symlog", linthresh=0.1)
         axes.set_ylim(-0.04 * min(top, 0.1), 1.3 * top)
-        axes.yaxis.set_major_formatter(_PLAIN)
+        axes.yaxis.set_major_formatter(PLAIN_TICKS)
         if top < 1:
             axes.set_yscale("linear")
 

@@ -1,7 +1,7 @@
 """A benchmark's result, with its tables, its plot and its files."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from ...support.rounding import NEAREST, UP, percent, percent_range
 from ..interfaces import Section
-from ..reports.aggregates import gap_of
-from ..reports.page import BEST, LATE, OWN, page, plot, render_plot
-from ..reports.plots import panels_of
+from ..reports.page import page, plot, render_plot
 from ..reports.results import Results
 from ..reports.text_table import Table, to_csv
 from ..reports.wording import (
@@ -25,15 +22,16 @@ from ..reports.wording import (
     stored_cost_text,
     summed_gaps_notes,
 )
+from .plots import draw_costs, draw_gaps
 from .store import SUMMARIES
-from .summary import Interval, Summary
+from .summary import Interval, Summary, lacks_proof
 
 FORMAT = 1
 _CSV_COLUMNS = (
     *("policy", "instance", "average_cost", "ci95", "gap", "gap_ci95", "reference"),
     *("reference_kind", "exact", "stable", "verdict", "error"),
 )
-_LINEAR_BELOW = 1e-3
+_MOST_HEIGHT = 30  # inches
 
 
 def _share(value: float | None, span: Interval | None, way: str, places: int = 2) -> str:
@@ -54,7 +52,9 @@ def _ranked(result: "Benchmark") -> list[Summary]:
 
 
 def summary_table(result: "Benchmark") -> Table:
-    """One row per policy, the best first."""
+    """One row per policy, the best first. Without the proof, one per instance, with the costs."""
+    if lacks_proof(result.results):
+        return costs_table(result, [each.policy for each in result.summaries])
     way = UP if any(x["reference_kind"] == "lower bound" for x in result.results) else NEAREST
     return Table(
         ["policy", "scored", "unstable", "mean gap", "interquartile mean", "worst", "converged"],
@@ -76,16 +76,22 @@ def summary_table(result: "Benchmark") -> Table:
 def summary_note(result: "Benchmark") -> str:
     notes = ["Brackets hold 95% intervals; those of the means come from resampling the instances."]
     notes += summed_gaps_notes(result.results)
-    if result.published:
-        notes.append("Published figures are cited; the report names their sources.")
     if any(each.scored < len(result.instances) for each in result.summaries):
         notes.append("Figures over different instances cannot be compared.")
+    if lacks_proof(result.results):
+        notes = ["These are costs. There is no proof, and so no gap or verdict.", reading_note()]
+    if result.published:
+        notes.append("Published figures are cited; the report names their sources.")
     return " ".join(notes)
 
 
+def _failure(record: Mapping[str, Any]) -> str | None:
+    return record["error"] and f"failed: {record['error'][:100]}"
+
+
 def _instance_row(record: Mapping[str, Any]) -> list[str]:
-    if record["error"]:
-        return [record["instance"], "-", "-", "-", f"failed: {record['error'][:100]}"]
+    if failure := _failure(record):
+        return [record["instance"], "-", "-", "-", failure]
     return [
         record["instance"],
         stored_cost_text(record),
@@ -104,13 +110,29 @@ def _figure(published: Mapping[str, Any]) -> str:
     return f"{published['cost']:g}" if published["gap"] is None else f"gap {published['gap']:.2%}"
 
 
+def _beside_published(result: "Benchmark", table: Table, after: int) -> Table:
+    """Add any published figures to a table of instances, `after` so many columns."""
+    if result.published:
+        table.header.insert(after, "published")
+        for row in table.rows:
+            figures = result.published.get(row[0], ())
+            row.insert(after, "\n".join(f"{x['policy']}: {_figure(x)}" for x in figures) or "-")
+    return table
+
+
 def instance_table(result: "Benchmark", policy: str) -> Table:
     header = ["instance", "cost", "against", "gap", "verdict"]
     rows = [_instance_row(record) for record in _of(result, policy)]
-    for row in rows if result.published else ():
-        figures = result.published.get(row[0], ())
-        row.insert(2, "\n".join(f"{x['policy']}: {_figure(x)}" for x in figures) or "-")
-    return Table(header[:2] + ["published"] * bool(result.published) + header[2:], rows)
+    return _beside_published(result, Table(header, rows), after=2)
+
+
+def costs_table(result: "Benchmark", policies: Sequence[str]) -> Table:
+    """One row per instance, and a column for each of the `policies`."""
+    cells = {
+        (x["policy"], x["instance"]): _failure(x) or stored_cost_text(x) for x in result.results
+    }
+    rows = [[name, *(cells.get((x, name), "-") for x in policies)] for name in result.instances]
+    return _beside_published(result, Table(["instance", *policies], rows), after=1)
 
 
 def _sources(result: "Benchmark") -> str:
@@ -118,28 +140,6 @@ def _sources(result: "Benchmark") -> str:
     for figure in itertools.chain(*result.published.values()):
         cited.setdefault(figure["source"], {})[figure["policy"]] = None
     return " ".join(f"From {source}: {'; '.join(names)}." for source, names in cited.items())
-
-
-def _draw_gaps(result: "Benchmark", figure: Figure) -> None:
-    axes, ranked, least = panels_of(figure), _ranked(result), 0.0
-    for place, summary in enumerate(ranked):
-        gaps = np.array([gap_of(r) for r in _of(result, summary.policy) if r["error"] is None])
-        heights, finite = place + np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1], gaps < np.inf
-        axes.plot(gaps[finite], heights[finite], "o", color=OWN, alpha=0.55, ms=4, mew=0)
-        least = gaps.min(initial=least)
-        if count := int((~finite).sum()):
-            edge = axes.get_yaxis_transform()
-            axes.text(1.01, place, f"{count} infinite", color=LATE, va="center", transform=edge)
-        elif summary.mean_gap is not None:
-            axes.plot(summary.mean_gap, place, "|", color=BEST, ms=16, mew=2)
-            axes.plot(summary.mean_gap_ci95 or [np.nan] * 2, [place] * 2, color=BEST)
-    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:,g}%"))
-    most = max(axes.dataLim.x1, 10 * _LINEAR_BELOW)
-    axes.set(xlim=(1.3 * least - _LINEAR_BELOW / 8, 1.5 * most), ylim=(len(ranked) - 0.5, -0.5))
-    axes.set_yticks(range(len(ranked)), [summary.policy[-40:] for summary in ranked])
-    axes.set_xlabel("gap on each instance, and the mean with its 95% interval")
-    axes.grid(axis="x", alpha=0.3)
 
 
 @dataclass(frozen=True, repr=False)
@@ -152,7 +152,7 @@ class Benchmark(Results):
         A record for each policy and instance, with the figures of `evaluate`, the verdict of
         `check_facet`, and ``error``. An instance to which a baseline does not apply has none.
     summaries
-        A `Summary` for each policy.
+        A `Summary` for each policy. Without the proof, the table and the figure show costs instead.
     skipped
         The number of results that the folder held already.
     published
@@ -179,7 +179,11 @@ class Benchmark(Results):
         return summary_note(self)
 
     def _plot(self) -> tuple[float, Callable[[Figure], None]]:
-        return 0.9 + 0.4 * len(self.summaries), partial(_draw_gaps, self)
+        records = {each.policy: _of(self, each.policy) for each in self.summaries}
+        if lacks_proof(self.results):
+            height = min(0.9 + 0.25 * max(len(self.instances), len(records)), _MOST_HEIGHT)
+            return height, partial(draw_costs, self.instances, records)
+        return 0.9 + 0.4 * len(self.summaries), partial(draw_gaps, _ranked(self), records)
 
     def to_csv(self) -> str:
         return to_csv(self.results, _CSV_COLUMNS)
@@ -189,7 +193,7 @@ class Benchmark(Results):
         # An interval goes under its figure, so that the table fits the page.
         rows = [[row[0], *(cell.replace(" (", "\n(") for cell in row[1:])] for row in rows]
         sections = [Section("Policies", self._note(), Table(header, rows), plot(*self._plot()))]
-        for each in _ranked(self):
+        for each in () if lacks_proof(self.results) else _ranked(self):
             sections.append(Section(each.policy, reading_note(), instance_table(self, each.policy)))
         if self.published:
             sections.append(Section("Sources of the published figures", _sources(self)))

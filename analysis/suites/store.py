@@ -26,19 +26,22 @@ SUMMARIES = Outputs(
 
 
 class Score(Record):
-    """What a benchmark keeps of an evaluation and a facet check. Infinity is None."""
+    """What a benchmark keeps of an evaluation and a facet check. Infinity is None.
+
+    A cost with no proof has no reference.
+    """
 
     average_cost: float | None
     ci95: tuple[float, float] | None
     gap: float | None
     gap_ci95: tuple[float, float] | None
-    reference: float
-    reference_kind: str
+    reference: float | None
+    reference_kind: str | None
     exact: bool
     stable: bool
     method: str
     converged: bool | None
-    verdict: str
+    verdict: str | None
     note: str
 
 
@@ -76,6 +79,8 @@ def write_score(path: Path, setting: Mapping[str, Any], score: Mapping[str, Any]
 def _adds_up(score: Score) -> bool:
     """Tell whether the cost, the gap and their intervals agree, for want of a checksum."""
     cost, gap, reference = score.average_cost, score.gap, score.reference
+    if None in (score.reference_kind, score.verdict) or reference is None:
+        return False  # format 1 has no score without a proof
     for value, span in ((cost, score.ci95), (gap, score.gap_ci95)):
         if value is not None and span and not span[0] - 1e-9 <= value <= span[1] + 1e-9:
             return False

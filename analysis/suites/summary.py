@@ -5,7 +5,7 @@ over them. They cover the error of a simulated gap too, since that is part of th
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ Interval = tuple[float, float]
 @dataclass(frozen=True)
 class Summary:
     """One policy's figures, over the instances on which it was scored.
+
+    It has only the counts if a score lacks its proof.
 
     Attributes
     ----------
@@ -46,10 +48,16 @@ class Summary:
     converged_ci95: Interval | None = None
 
 
+def lacks_proof(results: Sequence[Mapping[str, Any]]) -> bool:
+    return any(result["error"] is None and not result["reference_kind"] for result in results)
+
+
 def summarise(policy: str, results: Sequence[Mapping[str, Any]]) -> Summary:
     scored = [result for result in results if result["error"] is None]
-    if not scored:
-        return Summary(policy, scored=0, unstable=0, failed=len(results))
+    unstable = sum(not result["stable"] for result in scored)
+    counts = Summary(policy, len(scored), unstable=unstable, failed=len(results) - len(scored))
+    if not scored or lacks_proof(scored):
+        return counts
     gaps = np.array([gap_of(result) for result in scored])
     resampled = np.random.default_rng(0).choice(gaps, (RESAMPLES, len(gaps)))
 
@@ -59,11 +67,8 @@ def summarise(policy: str, results: Sequence[Mapping[str, Any]]) -> Summary:
     ends = np.array([result["gap_ci95"] or [gap_of(result)] * 2 for result in scored])
     share = binomtest(sum(result["converged"] is True for result in scored), len(scored))
     low, high = share.proportion_ci()
-    return Summary(
-        policy,
-        scored=len(scored),
-        unstable=sum(not result["stable"] for result in scored),
-        failed=len(results) - len(scored),
+    return replace(
+        counts,
         mean_gap=float(gaps.mean()),
         mean_gap_ci95=spread(resampled.mean(axis=1)),
         iqm_gap=float(trim_mean(gaps, 0.25)),

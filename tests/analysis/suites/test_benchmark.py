@@ -20,7 +20,7 @@ QUICK = {"periods": 4_000}
 
 def result(gap, span=None, converged=False, error=None):
     fields = {"gap": gap, "gap_ci95": span, "converged": converged, "error": error}
-    return fields | {"stable": gap is not None, "instance": str(gap)}
+    return fields | {"stable": gap is not None, "instance": str(gap), "reference_kind": "optimum"}
 
 
 def test_the_summary_of_known_gaps():
@@ -205,3 +205,31 @@ def test_the_verdict_is_that_of_the_whole_check(policy):
     (record,) = tg.benchmark({"two": "two-items"}, [policy], **QUICK).results
     assert record["verdict"] == tg.check_facet(policy, "two-items", **QUICK).verdict
     assert record["converged"] is (policy == "optimal")
+
+
+def test_costs_come_without_their_proofs_which_a_second_call_adds(tmp_path):
+    policies = {"atc": "atc", "_idle": lambda observation: 0 * observation[:1].astype(int)}
+    cases = {"two": "two-items", "<b>": "three-items"}
+    first = tg.benchmark(cases, ["atc"], out=tmp_path, proof=False, **QUICK)
+    costs = [tg.evaluate("atc", shop).average_cost for shop in cases.values()]
+    assert [x["average_cost"] for x in first.results] == pytest.approx(costs)
+    assert {(x["gap"], x["reference"], x["verdict"]) for x in first.results} == {(None,) * 3}
+    assert (first.summaries[0].scored, first.summaries[0].mean_gap) == (2, None)
+    assert f"| two | {costs[0]:.6g} |" in first.to_markdown() and "no proof" in repr(first)
+    assert "<b>" not in (tmp_path / "report.html").read_text()
+    assert first.figure().axes[0].lines[0].get_xdata() == pytest.approx(costs)
+    assert tg.benchmark(cases, ["atc"], out=tmp_path, proof=False, **QUICK).skipped == 2
+
+    proven = tg.benchmark(cases, ["atc"], out=tmp_path, **QUICK)
+    assert proven.skipped == 0 and proven.results == tg.benchmark(cases, ["atc"], **QUICK).results
+    mixed = tg.benchmark(cases, policies, out=tmp_path, proof=False, **QUICK)
+    assert mixed.results[:2] == proven.results and mixed.summaries[0] == proven.summaries[0]
+    assert mixed.summaries[1].unstable == 2 and mixed.to_markdown().count("unstable") == 2
+    assert [text.get_text() for text in mixed.figure().legends[0].texts] == list(policies)
+
+
+def test_a_benchmark_with_no_proof_makes_no_bound(monkeypatch):
+    monkeypatch.setattr("turnpike_gym.analysis.scoring.scorer.lower_bound", None)
+    (record,) = tg.benchmark(["workshop"], "atc", proof=False, **QUICK).results
+    alone = tg.evaluate("atc", "workshop", proof=False, **QUICK)
+    assert (record["error"], record["average_cost"]) == (None, alone.average_cost)
