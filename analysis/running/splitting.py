@@ -10,6 +10,7 @@ References
 Huber and Kim (1996); Aristoff and Zuckerman (2020).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,14 @@ class Strata(NamedTuple):
     weights: np.ndarray  # (walkers,)
 
 
-def _ensemble(optimum: Optimum, policy: Policy, seed: int, budget: Budget, turn: int) -> Strata:
+def _ensemble(
+    optimum: Optimum,
+    policy: Policy,
+    seed: int,
+    budget: Budget,
+    turn: int,
+    update: Callable[[float], None],
+) -> Strata:
     model, rng = optimum.model, np.random.default_rng([seed, turn])
     floor = 1e-4 * min(cost_size(optimum.cost, model) / unit_charges(model)[-1], 1e-2)
     simulator = begin(model, seed, budget.episodes, skip=turn * budget.episodes)
@@ -60,23 +68,22 @@ def _ensemble(optimum: Optimum, policy: Policy, seed: int, budget: Budget, turn:
     weights, total = np.full((_GROUPS, _WALKERS), 1 / _WALKERS), np.zeros((2, _GROUPS, _WALKERS))
     fractional = False
     policy.reset()
-    with progress.task("Following rare events", budget.periods) as update:
-        for now, share in enumerate(budget.weights(model.cycle)):
-            deadline.check()
-            states = simulator.states.copy()
-            period = simulator.work(policy.work(states))
-            if share:
-                regret = whole_unit_regret(optimum, states, period.work)
-                total += share * weights * np.reshape([period.cost, regret], total.shape)
-                fractional |= bool((period.work % 1).any())
-            states = simulator.states
-            order = np.argsort(-optimum.value(states).reshape(weights.shape), kind="stable")
-            parents, weights = np.stack(
-                [resample(own, floor, rng) for own in weights[groups, order]], axis=1
-            )
-            chosen = order[groups, parents.astype(int)] + _WALKERS * groups
-            simulator.place(states[chosen.ravel()])
-            update(now)
+    for now, share in enumerate(budget.weights(model.cycle)):
+        deadline.check()
+        states = simulator.states.copy()
+        period = simulator.work(policy.work(states))
+        if share:
+            regret = whole_unit_regret(optimum, states, period.work)
+            total += share * weights * np.reshape([period.cost, regret], total.shape)
+            fractional |= bool((period.work % 1).any())
+        states = simulator.states
+        order = np.argsort(-optimum.value(states).reshape(weights.shape), kind="stable")
+        parents, weights = np.stack(
+            [resample(own, floor, rng) for own in weights[groups, order]], axis=1
+        )
+        chosen = order[groups, parents.astype(int)] + _WALKERS * groups
+        simulator.place(states[chosen.ravel()])
+        update(turn * budget.periods + now)
     return Strata(cost=total[0], regret=None if fractional else total[1], weights=weights[0])
 
 
@@ -98,7 +105,8 @@ def with_rare_events(
     # Where a few unseen periods outweigh the whole cost, most of it may lie in one group of many.
     turns = _MOST_PERIODS // budget.periods if unseen > abs(cost.mean) else 1
     turns = max(1, min(turns, int(SIMULATION_SECONDS / max(seconds, 1e-9))))
-    runs = [_ensemble(optimum, policy, seed, budget, turn) for turn in range(turns)]
+    with progress.task("Following rare events", turns * budget.periods) as update:
+        runs = [_ensemble(optimum, policy, seed, budget, turn, update) for turn in range(turns)]
     regrets = [run.regret for run in runs if run.regret is not None]
     if by_regret and len(regrets) == turns:
         total, base = np.vstack(regrets), optimum.cost
