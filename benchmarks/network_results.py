@@ -159,8 +159,8 @@ def job(name: str, copies: str) -> None:
 
 def scale() -> None:
     rows = []
-    names = "a step of 1,024 environments", "a decision of `lookahead`", "tuning `priority`"
-    with tempfile.TemporaryDirectory() as cache:
+    names = "a step of 1,024 environments", "tuning `priority`", "a decision of `lookahead`"
+    with tempfile.TemporaryDirectory() as cache:  # the later jobs find the tuned rule there
         for name in (*names, "a round of `best`", "the bound, at effort 0.1"):
             runs = [
                 measure(__file__, "job", name, copies, TURNPIKE_CACHE=cache) for copies in (1, 10)

@@ -101,15 +101,21 @@ def _improve(
 @compiled
 def _choose(
     moves: Moves,
+    keys: np.ndarray,
     cells: np.ndarray,
     onward: np.ndarray,
     exogenous: np.ndarray,
     ahead: np.ndarray,
     tie: float,
 ) -> np.ndarray:
-    chosen = np.empty(len(cells), np.int64)
+    """States with one key are equal. A batch repeats most, so a hash table finds the last such."""
+    chosen, latest = np.empty(len(cells), np.int64), np.full(2 * len(cells) + 1, -1)
     for b in range(len(cells)):
-        least = np.inf
+        slot, least = keys[b] % len(latest), np.inf
+        earlier, latest[slot] = latest[slot], b
+        if earlier >= 0 and keys[earlier] == keys[b]:
+            chosen[b] = chosen[earlier]
+            continue
         for a in range(moves.first[exogenous[b]], moves.first[exogenous[b] + 1]):
             if _fits(moves.takes[a], cells[b], 0):
                 value = moves.cost[a]
@@ -273,7 +279,8 @@ class Lattice:
         """(batch, work) The least work that is best against ``W``, from the nearest cell."""
         cells, tie = self.box.nearest(states[:, self.model.position]), 1e-6 * cost_floor(self.model)
         onward, exogenous = cells @ self._onward, self.listed.index(states)
-        return self.actions[_choose(self.moves, cells, onward, exogenous, ahead.ravel(), tie)]
+        keys = cells @ self.box.strides + exogenous * self.box.size
+        return self.actions[_choose(self.moves, keys, cells, onward, exogenous, ahead.ravel(), tie)]
 
     def mean_after(
         self, states: np.ndarray, work: np.ndarray, figure: Callable[[PostDecisions], np.ndarray]
