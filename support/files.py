@@ -15,10 +15,10 @@ MAX_DOCUMENT_BYTES = 8 * 2**20
 
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.tmp")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
-# A few accented names cannot tell one code page from another: given a choice of several, the
-# detector misreads a fifth or more of short Western files. So it is offered only one.
-_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+_NOT_TEXT = re.compile(rb"^\0|\0[^\0]\0")
+_NOT_WESTERN = re.compile(
+    rb"^\xef\xbb\xbf|[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}"
+)
 
 
 class WriteError(InputError):
@@ -38,6 +38,18 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def _encoding_of(data: bytes) -> str:
+    """A few accented names cannot tell one code page from another, so only one is offered.
+
+    Latin-1 fits any bytes. It keeps the library from guessing, and stands for no match.
+    """
+    from bs4 import UnicodeDammit  # slow to load, and a preset does without it
+
+    offered = json.detect_encoding(data), "cp1252", "latin-1"
+    found = UnicodeDammit(data, user_encodings=offered).original_encoding
+    return found if found and found != "latin-1" else "utf-8"
+
+
 def decode(
     data: bytes, source: object, encoding: str | None = None, remedy: str = "save the file as UTF-8"
 ) -> tuple[str, list[str]]:
@@ -45,19 +57,8 @@ def decode(
 
     Also returns a note for the user if the code page was a guess. Notes and errors end in `remedy`.
     """
-    found = encoding
-    if not found:
-        import chardet  # slow to load, and a preset does without it
-
-        found = chardet.detect(
-            data,
-            max_bytes=len(data) + 1,
-            include_encodings=_ENCODINGS,
-            no_match_encoding="utf-8",
-            prefer_superset=False,
-            compat_names=False,
-        )["encoding"]
-    if found is None:
+    found = encoding or _encoding_of(data)
+    if not (encoding or found.startswith(("utf-16", "utf-32"))) and _NOT_TEXT.search(data):
         raise InputError(f"{source}: this does not look like text; {remedy}")
     try:
         text = data.decode(found)
