@@ -55,4 +55,6 @@ def draw_costs(instances: Sequence[str], records: Records, figure: Figure) -> No
     axes.set_yticks(range(len(instances)), [name[-40:] for name in instances])
     axes.set(xlabel="cost, with its 95% interval", ylim=(len(instances) - 0.5, -0.5))
     axes.grid(alpha=0.3)
-    figure.legend(marks, [label[-40:] for label in records], loc="outside right upper")
+    legend = figure.legend(marks, [""] * len(marks), loc="outside right upper")
+    for text, label in zip(legend.texts, records, strict=True):
+        text.set_text(label[-40:])  # Matplotlib 3.9 would leave out one that begins with "_"
